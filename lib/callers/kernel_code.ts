@@ -1,0 +1,106 @@
+// Other kernel code: users of kernel_fpu_begin, and callers that go straight to an entry point.
+import { KFPU_NO_STATE, KFPU_USE_LWP } from "../abi/constants.ts";
+import { FPREGS, FXSAVE, PRX, UCONTEXT, ucxLength } from "../abi/structs.ts";
+import { type KernelMode, type Step, UNSET } from "../cases/step.ts";
+import { NO_STATE } from "../kernel/seam.ts";
+import { hasLwp, INITIAL_STATE } from "../kernel/state.ts";
+import { UserMemory } from "../kernel/user_memory.ts";
+import { OK } from "../outcome.ts";
+import { writtenUcx } from "./context.ts";
+import type { System } from "./system.ts";
+import { checkTable } from "./xregs_table.ts";
+
+const FLAGS: Record<KernelMode, number> = {
+  "state": 0,
+  "no-state": KFPU_NO_STATE,
+  "lwp": KFPU_USE_LWP,
+};
+/** Where a direct call copies a uc_xsave_t to. */
+const SCRATCH_ADDRESS = 0x10000n;
+
+/** The kernel state that a step passes: by default 0 where one is needed, and otherwise none. */
+export function kernelStateOf({ state, mode }: Step): number {
+  return state !== UNSET ? state : mode === "state" ? 0 : NO_STATE;
+}
+
+export function allocateState(s: System, step: Step): string {
+  const state = kernelStateOf(step);
+  if (s.allocated[state]) return s.impossible();
+  s.allocated[state] = s.fpu.kernelAlloc(state, step.fail);
+  return s.allocated[state] ? OK : "ENOMEM";
+}
+
+export function freeState(s: System, step: Step): string {
+  const state = kernelStateOf(step);
+  const inUse = s.tasks.some((task) => task?.kernelState === state);
+  if (!s.allocated[state] || inUse) return s.impossible();
+  s.fpu.kernelFree(state);
+  s.allocated[state] = false;
+  return OK;
+}
+
+/** Whether the call would follow a null or dangling pointer, which is no decision of fpu.c's. */
+function isWild(s: System, mode: KernelMode, state: number): boolean {
+  return state !== NO_STATE && !s.allocated[state] || mode === "lwp" && !hasLwp(s.task.kind);
+}
+
+export function beginKernelUse(s: System, step: Step): string {
+  const state = kernelStateOf(step);
+  if (isWild(s, step.mode, state)) return s.impossible();
+  s.wake();
+  s.fpu.kernelBegin(state, FLAGS[step.mode]);
+  s.task.kernelMode = step.mode;
+  s.task.kernelState = state;
+  return OK;
+}
+
+export function endKernelUse(s: System, step: Step): string {
+  const state = kernelStateOf(step);
+  const begun = s.task.kernelMode ?? step.mode;
+  if (isWild(s, step.mode, state) || begun !== step.mode) return s.impossible();
+  s.wake();
+  s.fpu.kernelEnd(state, FLAGS[step.mode]);
+  s.task.kernelMode = undefined;
+  s.task.kernelState = NO_STATE;
+  return OK;
+}
+
+function callXregsSet(s: System, thread: number, { data }: Step): string {
+  if (data.length < PRX.sizeof || data.get(PRX.pr_size) !== data.length) return s.impossible();
+  checkTable(s.out, data, true);
+  return s.out.refused ? s.out.verdict : s.fpu.xregsSet(thread, data);
+}
+
+/** Reaches the checks in fpu.c that its usual callers never fail. */
+export function callEntryPoint(s: System, step: Step): string {
+  const { fpu, out, arena } = s;
+  const thread = s.threadOf(step);
+  const task = s.tasks[thread];
+  if (!task || !hasLwp(task.kind)) return s.impossible();
+  s.wake();
+  switch (step.entry) {
+    case "fpu_signal_size":
+      out.value = fpu.signalSize(thread);
+      return OK;
+    case "fpu_signal_copyout": {
+      const data = arena.take(ucxLength(~0));
+      const at = SCRATCH_ADDRESS;
+      const errno = fpu.signalCopyout(thread, new UserMemory(at, [{ at, data }]));
+      out.data = writtenUcx(data);
+      return errno;
+    }
+    case "fpu_signal_copyin":
+      return fpu.signalCopyin(thread, arena.take(UCONTEXT.lp64.sizeof), new UserMemory(0n, []));
+    case "fpu_set_xsave":
+      fpu.setXsave(thread);
+      return OK;
+    case "fpu_set_fpregset":
+      fpu.fpregsSet(thread, INITIAL_STATE.slice(0, FXSAVE.sizeof).resized(FPREGS.sizeof, arena));
+      return OK;
+    case "fpu_proc_xregs_set":
+      return callXregsSet(s, thread, step);
+    case "fp_free":
+      fpu.free(thread);
+      return OK;
+  }
+}

@@ -1,0 +1,137 @@
+// /proc: control messages, and reads of the xregs and fpregs files.
+import { isLive, type Model, PCNULL, PCSFPREG, PCSXREG, PR_TYPE_XSAVE } from "../abi/constants.ts";
+import { FPREGS_SIZE, PRX } from "../abi/structs.ts";
+import { EMPTY, roundUp, type Span } from "../bytes.ts";
+import type { Step } from "../cases/step.ts";
+import { DEBUGGER } from "../kernel/seam.ts";
+import { hasLwp, isSystem } from "../kernel/state.ts";
+import { OK } from "../outcome.ts";
+import { type NumberedRule, RULE } from "../rules.ts";
+import { getfpregs, setfpregs } from "./archdep.ts";
+import type { System } from "./system.ts";
+import { checkTable } from "./xregs_table.ts";
+
+export const WORD_SIZE: Record<Model, number> = { lp64: 8, ilp32: 4 };
+
+/** The data model of whoever makes the call. A 380-byte fpregset implies a 32-bit one. */
+export function debuggerOf(step: Step): Model {
+  const narrow = step.op === "fpregs.set" && step.data.length === FPREGS_SIZE.ilp32;
+  return step.debugger ?? (narrow ? "ilp32" : "lp64");
+}
+
+/** Enters /proc as the thread itself, or as a debugger on another CPU. */
+function enter(s: System, step: Step): number {
+  if (step.self) s.wake();
+  else s.fpu.current = DEBUGGER;
+  return s.threadOf(step);
+}
+
+function exists(s: System, thread: number): boolean {
+  const task = s.tasks[thread];
+  if (task && hasLwp(task.kind)) return true;
+  s.out.refuse(RULE["proc.gone"], "thread", thread);
+  return false;
+}
+
+function checkModel(s: System, caller: Model): void {
+  if (caller === "ilp32" && s.model !== "ilp32") s.out.refuse(RULE["proc.model"], "debugger", 32);
+}
+
+/** A thread in the kernel with its state saved counts as stopped. */
+function isStopped(s: System, thread: number): boolean {
+  if (s.tasks[thread]!.kernelMode !== undefined) return false;
+  return thread !== s.current || s.offCpu || !isLive(s.fpu.flags(thread));
+}
+
+function checkWritable(s: System, step: Step, thread: number): void {
+  if (!exists(s, thread)) return;
+  if (isSystem(s.tasks[thread]!.kind)) s.out.refuse(RULE["proc.system"], "thread", thread);
+  checkModel(s, debuggerOf(step));
+  if (!step.self && !isStopped(s, thread)) s.out.refuse(RULE["proc.stopped"], "thread", thread);
+}
+
+function holds({ out }: System, rule: NumberedRule, rest: Span, length: number): boolean {
+  if (out.within(rule, length, rest.length)) return true;
+  out.refuse(rule, "length", rest.length, rest.length);
+  return false;
+}
+
+/** prwriteminxreg and prwritesizexreg: PCSXREG's operand size, as far as it can be trusted. */
+function xregsSize(s: System, rest: Span): number {
+  const { out } = s;
+  if (!holds(s, RULE["proc.header-short"], rest, PRX.sizeof)) return 0;
+  out.require(rest.get(PRX.pr_type) === PR_TYPE_XSAVE, RULE["proc.xregs-type"], rest, PRX.pr_type);
+  if (out.refused && !s.cpu.hasXsave) return 0;
+  const size = rest.get(PRX.pr_size);
+  const [max, min] = [RULE["proc.size-max"], RULE["proc.size-min"]];
+  out.require(out.within(max, size, s.fpu.xregsMaxSize()), max, rest, PRX.pr_size);
+  out.require(out.within(min, PRX.sizeof, size), min, rest, PRX.pr_size);
+  return size;
+}
+
+/** Carries out one message whose operand starts `rest`, and returns what follows it. */
+function control(s: System, step: Step, thread: number, command: number, rest: Span): Span {
+  const { out } = s;
+  const caller = debuggerOf(step);
+  const size = command === PCSXREG
+    ? xregsSize(s, rest)
+    : command === PCSFPREG
+    ? FPREGS_SIZE[caller]
+    : 0;
+  const padded = roundUp(size, WORD_SIZE[caller]);
+  if (holds(s, RULE["proc.operand-short"], rest, size)) {
+    const moreFollows = step.op === "proc.write" && rest.length > size;
+    if (caller === "ilp32" || moreFollows) holds(s, RULE["proc.padding-short"], rest, padded);
+  }
+  checkWritable(s, step, thread);
+  if (command === PCSXREG && size >= PRX.sizeof) checkTable(out, rest.clip(0, size));
+  if (out.refused) out.errno = out.verdict;
+  else if (command === PCSXREG) out.errno = s.fpu.xregsSet(thread, rest.slice(0, size));
+  else if (command === PCSFPREG) setfpregs(s, thread, caller, rest.slice(0, size));
+  return out.errno === OK ? rest.clip(padded) : EMPTY;
+}
+
+export function writeXregs(s: System, step: Step): string {
+  control(s, step, enter(s, step), PCSXREG, step.data);
+  return s.out.errno;
+}
+
+export function writeFpregs(s: System, step: Step): string {
+  control(s, step, enter(s, step), PCSFPREG, step.data);
+  return s.out.errno;
+}
+
+/** One write to the control file. Commands that do not concern the FPU count as unknown. */
+export function writeMessages(s: System, step: Step): string {
+  const thread = enter(s, step);
+  const word = { name: "command", offset: 0, size: WORD_SIZE[debuggerOf(step)] };
+  for (let rest = step.data; rest.length > 0;) {
+    if (!holds(s, RULE["proc.command-short"], rest, word.size)) return s.out.verdict;
+    const command = Number(rest.big(word));
+    const known = command === PCNULL || command === PCSFPREG || command === PCSXREG;
+    s.out.require(known, RULE["proc.command-known"], rest, word, step.data.length - rest.length);
+    if (!known) return s.out.verdict;
+    rest = control(s, step, thread, command, rest.slice(word.size));
+  }
+  if (s.out.errno === OK) s.out.note(RULE["proc.written"]);
+  return s.out.errno;
+}
+
+export function readXregs(s: System, step: Step): string {
+  const thread = enter(s, step);
+  if (!exists(s, thread)) return s.out.verdict;
+  if (s.cpu.hasXsave) s.out.data = s.fpu.xregsGet(thread).clip(step.offset);
+  else s.out.note(RULE["xregs.read-without-xsave"]);
+  return OK;
+}
+
+export function readFpregs(s: System, step: Step): string {
+  const thread = enter(s, step);
+  const caller = debuggerOf(step);
+  if (exists(s, thread)) checkModel(s, caller);
+  if (s.out.refused) return s.out.verdict;
+  const fpregs = s.arena.take(FPREGS_SIZE[caller]);
+  getfpregs(s, thread, caller, fpregs);
+  s.out.data = fpregs;
+  return OK;
+}

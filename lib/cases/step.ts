@@ -1,0 +1,170 @@
+// Cases as the oracle and the targets hold them. format.ts reads and writes them.
+import type { Model } from "../abi/constants.ts";
+import { EMPTY, type Span } from "../bytes.ts";
+import type { Hardware } from "../cpu/processor.ts";
+import type { Cpu } from "../cpu/profiles.ts";
+import type { Observation } from "../outcome.ts";
+
+export const MAX_THREADS = 4;
+export const MAX_KERNEL_STATES = 2;
+/** A number field that the step leaves to its default. */
+export const UNSET = -1;
+
+/** What a step does. docs/cases.md describes each. */
+export type Op =
+  | "xregs.set"
+  | "xregs.get"
+  | "fpregs.set"
+  | "fpregs.get"
+  | "proc.write"
+  | "context.set"
+  | "context.get"
+  | "thread.create"
+  | "thread.switch"
+  | "thread.stop"
+  | "thread.resume"
+  | "thread.exec"
+  | "thread.exit"
+  | "thread.setcw"
+  | "thread.auxv"
+  | "registers.set"
+  | "registers.get"
+  | "cpu.get"
+  | "trap.x87"
+  | "trap.simd"
+  | "signal.altstack"
+  | "signal.deliver"
+  | "signal.edit"
+  | "signal.return"
+  | "kfpu.alloc"
+  | "kfpu.free"
+  | "kfpu.begin"
+  | "kfpu.end"
+  | "kernel.call";
+
+export const THREAD_KINDS = ["fork", "lwp", "agent", "system", "kernel", "interrupt"] as const;
+export type ThreadKind = typeof THREAD_KINDS[number];
+
+export const KERNEL_MODES = ["state", "no-state", "lwp"] as const;
+export type KernelMode = typeof KERNEL_MODES[number];
+
+export const ENTRY_POINTS = [
+  "fpu_signal_size",
+  "fpu_signal_copyout",
+  "fpu_signal_copyin",
+  "fpu_set_xsave",
+  "fpu_set_fpregset",
+  "fpu_proc_xregs_set",
+  "fp_free",
+] as const;
+export type EntryPoint = typeof ENTRY_POINTS[number];
+
+export interface Region {
+  readonly at: bigint;
+  readonly data: Span;
+}
+
+const NO_REGIONS: readonly Region[] = [];
+
+/** One shape for every operation, so that the fuzzer's loop stays fast. Values are defaults. */
+export class Step {
+  thread: number = UNSET;
+  self = false;
+  debugger: Model | undefined = undefined;
+  data: Span = EMPTY;
+  offset = 0;
+  ucontext: Span = EMPTY;
+  memory: readonly Region[] = NO_REGIONS;
+  at = 0n;
+  size = 0;
+  extended = true;
+  room: number = UNSET;
+  kind: ThreadKind = "fork";
+  register = "all";
+  fcw = 0;
+  mxcsr = 0;
+  sp: bigint | undefined = undefined;
+  siginfo = false;
+  onstack = false;
+  part: "ucontext" | "xsave" = "ucontext";
+  mode: KernelMode = "state";
+  state: number = UNSET;
+  fail = 0;
+  entry: EntryPoint = "fpu_signal_size";
+  expect: Expectation | undefined = undefined;
+
+  constructor(readonly op: Op) {}
+
+  /** A copy with some fields changed. */
+  with(changes: Partial<Step>): Step {
+    return Object.assign(new Step(this.op), this, changes);
+  }
+}
+
+export interface Expectation extends Partial<Observation> {
+  /** False says that no ASSERT fails. */
+  assertion?: boolean;
+}
+
+export type StepField = Exclude<keyof Step, "op" | "expect" | "with">;
+
+interface OpFields {
+  readonly required: readonly StepField[];
+  readonly optional: readonly StepField[];
+}
+
+const fields = (required: StepField[] = [], optional: StepField[] = []): OpFields => {
+  return { required, optional };
+};
+const PROC: StepField[] = ["thread", "self", "debugger"];
+
+export const OP_FIELDS: Readonly<Record<Op, OpFields>> = {
+  "xregs.set": fields(["data"], PROC),
+  "xregs.get": fields([], ["thread", "self", "offset"]),
+  "fpregs.set": fields(["data"], PROC),
+  "fpregs.get": fields([], PROC),
+  "proc.write": fields(["data"], PROC),
+  "context.set": fields(["ucontext"], ["memory"]),
+  "context.get": fields(["at", "size"], ["extended", "room"]),
+  "thread.create": fields(["thread", "kind"]),
+  "thread.switch": fields(["thread"]),
+  "thread.stop": fields(),
+  "thread.resume": fields(),
+  "thread.exec": fields(),
+  "thread.exit": fields(["thread"]),
+  "thread.setcw": fields(["fcw", "mxcsr"]),
+  "thread.auxv": fields(),
+  "registers.set": fields(["register", "data"]),
+  "registers.get": fields(),
+  "cpu.get": fields(),
+  "trap.x87": fields(),
+  "trap.simd": fields(),
+  "signal.altstack": fields(["at", "size"]),
+  "signal.deliver": fields([], ["sp", "room", "siginfo", "onstack"]),
+  "signal.edit": fields(["part", "offset", "data"]),
+  "signal.return": fields(),
+  "kfpu.alloc": fields([], ["state", "fail"]),
+  "kfpu.free": fields([], ["state"]),
+  "kfpu.begin": fields([], ["mode", "state"]),
+  "kfpu.end": fields([], ["mode", "state"]),
+  "kernel.call": fields(["entry"], ["thread", "data"]),
+};
+
+export const OPS = Object.keys(OP_FIELDS) as readonly Op[];
+
+/** The machine that a case runs on. */
+export interface Setup {
+  readonly cpu: Cpu;
+  readonly model: Model;
+  readonly userLimit: bigint;
+  readonly hardware: Hardware;
+}
+
+export interface Case {
+  readonly name: string;
+  readonly comment?: string;
+  /** The known defects that its expectations rest on. */
+  readonly defects?: readonly string[];
+  readonly setup: Setup;
+  readonly steps: readonly Step[];
+}

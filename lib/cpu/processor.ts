@@ -1,0 +1,203 @@
+// The register file, and the instructions that save and restore it (Intel SDM vol. 1, ch. 13).
+import { AVX, LEGACY, MODELLED, MXCSR_INIT, SSE, X87 } from "../abi/constants.ts";
+import { type Component, FXSAVE, FXSAVE_USED, IMAGE_SIZE, XSAVE } from "../abi/structs.ts";
+import { type Arena, type Span, ZEROS } from "../bytes.ts";
+import type { Cpu } from "./profiles.ts";
+import { copyX87, initialiseX87, isX87Initial, settleX87 } from "./x87.ts";
+
+/** What the manuals leave to the processor. */
+export interface Hardware {
+  /** The instruction that the kernel saves with. XSAVEOPT leaves stale bytes under a clear bit. */
+  save: "xsave" | "xsaveopt";
+  /** The components that are saved with their bit set even in their initial state. */
+  inUse: number;
+  /** What becomes of FOP, FIP and FDP while no exception is pending. */
+  pointers: "kept" | "cleared";
+}
+
+export const DEFAULT_HARDWARE: Hardware = { save: "xsaveopt", inUse: 0, pointers: "kept" };
+
+/** Each way for one of these instructions to raise #GP. */
+export const PROTECTION_FAULTS = {
+  "alignment": "The area is aligned to 16 bytes for FXSAVE and FXRSTOR, and to 64 for the rest.",
+  "bv-enabled": "In the standard form, XSTATE_BV has no bit outside XCR0.",
+  "xcomp-zero": "In the standard form, XCOMP_BV is zero.",
+  "compaction": "The compacted form needs a processor that has XSAVEC.",
+  "xcomp-enabled": "In the compacted form, XCOMP_BV has no component outside XCR0.",
+  "bv-in-xcomp": "In the compacted form, XSTATE_BV has no bit outside XCOMP_BV.",
+  "header-reserved": "Header bytes 16-23 are zero, and in the compacted form 24-63 too.",
+  "mxcsr-reserved": "An MXCSR that is loaded has no reserved bit, that is none outside MXCSR_MASK.",
+} as const;
+export type ProtectionFault = keyof typeof PROTECTION_FAULTS;
+
+export type Restore = "fxrstor" | "xrstor";
+export type Save = "fxsave" | "xsave" | "xsaveopt" | "xsavec";
+
+/** Bit 63 of XCOMP_BV, in its high word. */
+export const COMPACTED = 0x80000000;
+/** The two MPX components are not modelled, but take room before the AVX-512 ones. */
+const MPX = [0x08, 0x10];
+const MPX_SIZE = 64;
+
+export function alignmentFault(
+  instruction: Restore | Save,
+  address: number,
+): ProtectionFault | undefined {
+  return address % (instruction.startsWith("fx") ? 16 : 64) ? "alignment" : undefined;
+}
+
+export class Processor {
+  /** A register image. Whoever writes to it calls `touch`. */
+  readonly registers: Span;
+  /** CR0.TS. The kernel checks it, as user mode cannot see it. */
+  taskSwitched = false;
+  /** The components past x87 that may hold something other than zeros. */
+  #touched = 0;
+  /** Whether FIP and FDP were loaded by a 64-bit form. */
+  #widePointers = false;
+
+  constructor(
+    readonly cpu: Cpu,
+    readonly hardware: Hardware,
+    arena: Arena,
+    private readonly hasCompaction = true,
+  ) {
+    this.registers = arena.take(IMAGE_SIZE);
+    initialiseX87(this.registers);
+    this.registers.set(FXSAVE.mxcsr, MXCSR_INIT);
+    this.registers.set(FXSAVE.mxcsr_mask, cpu.mxcsrMask);
+  }
+
+  touch(components: number): void {
+    this.#touched |= components;
+  }
+
+  /** The components that are not in their initial state. MXCSR does not count. */
+  nonInitial(): number {
+    const { registers } = this;
+    if (this.#touched & SSE && registers.part(FXSAVE.xmm).isZero()) this.#touched &= ~SSE;
+    for (const { bits, image } of this.cpu.components) {
+      if (this.#touched & bits && registers.part(image).isZero()) this.#touched &= ~bits;
+    }
+    return this.#touched & ~X87 | (isX87Initial(registers) ? 0 : X87);
+  }
+
+  /** Where a component lies in the compacted form. */
+  compactedOffset(component: Component, xcomp: number): number {
+    let offset = XSAVE.sizeof;
+    for (const { bits, size } of this.cpu.components) {
+      if (bits < component.bits && xcomp & bits) offset += size;
+    }
+    for (const bits of MPX) if (bits < component.bits && xcomp & bits) offset += MPX_SIZE;
+    return offset;
+  }
+
+  fxsave(area: Span, wide: boolean): void {
+    area.take(FXSAVE_USED, this.registers);
+    this.#matchPointerWidth(area, wide);
+  }
+
+  fxrstor(area: Span, wide: boolean): ProtectionFault | undefined {
+    if (area.get(FXSAVE.mxcsr) & ~this.cpu.mxcsrMask) return "mxcsr-reserved";
+    this.registers.take(FXSAVE.mxcsr, area);
+    this.#loadLegacy(area, LEGACY, LEGACY, wide);
+  }
+
+  /** XSAVE, XSAVEOPT or XSAVEC. Returns the components that were saved with their bit set. */
+  xsave(instruction: Save, area: Span, mask: number, wide: boolean): number {
+    const { registers, cpu } = this;
+    const requested = mask & cpu.xcr0;
+    const compacted = instruction === "xsavec";
+    let inUse = this.nonInitial() | this.hardware.inUse & MODELLED;
+    if (compacted && registers.get(FXSAVE.mxcsr) !== MXCSR_INIT) inUse |= SSE;
+    inUse &= requested;
+
+    const written = instruction === "xsave" ? requested : inUse;
+    if (written & X87) {
+      copyX87(area, registers);
+      this.#matchPointerWidth(area, wide);
+    }
+    if (compacted ? written & SSE : requested & (SSE | AVX)) {
+      area.take(FXSAVE.mxcsr, registers);
+      area.take(FXSAVE.mxcsr_mask, registers);
+    }
+    if (written & SSE) area.take(FXSAVE.xmm, registers);
+    for (const component of cpu.components) {
+      if (!(written & component.bits)) continue;
+      const offset = compacted
+        ? this.compactedOffset(component, requested)
+        : cpu.offsets[component.index];
+      area.put(offset, registers.part(component.image));
+    }
+
+    if (compacted) {
+      area.set(XSAVE.xstate_bv, inUse);
+      area.set(XSAVE.xcomp_bv, requested);
+      area.setU32(XSAVE.xcomp_bv.offset + 4, COMPACTED);
+    } else area.setU32(XSAVE.xstate_bv.offset, area.get(XSAVE.xstate_bv) & ~requested | inUse);
+    return inUse;
+  }
+
+  xrstor(area: Span, mask: number, wide: boolean): ProtectionFault | undefined {
+    const { registers, cpu } = this;
+    const compacted = area.high(XSAVE.xcomp_bv) >= COMPACTED;
+    const fault = compacted ? this.#compactedFault(area) : this.#standardFault(area);
+    if (fault) return fault;
+
+    const requested = mask & cpu.xcr0;
+    const present = area.get(XSAVE.xstate_bv);
+    if (compacted ? requested & present & SSE : requested & (SSE | AVX)) {
+      if (area.get(FXSAVE.mxcsr) & ~cpu.mxcsrMask) return "mxcsr-reserved";
+      registers.take(FXSAVE.mxcsr, area);
+    } else if (compacted && requested & SSE) registers.set(FXSAVE.mxcsr, MXCSR_INIT);
+
+    this.#loadLegacy(area, requested, present, wide);
+    for (const component of cpu.components) {
+      const { bits, image, index, size } = component;
+      if (requested & present & bits) {
+        const offset = compacted
+          ? this.compactedOffset(component, area.get(XSAVE.xcomp_bv))
+          : cpu.offsets[index];
+        registers.put(image.offset, area.slice(offset, size));
+      } else if (requested & this.#touched & bits) registers.part(image).fill(0);
+    }
+    this.#touched = this.#touched & ~requested | requested & present & MODELLED;
+  }
+
+  #standardFault(area: Span): ProtectionFault | undefined {
+    if (area.get(XSAVE.xstate_bv) & ~this.cpu.xcr0 || area.high(XSAVE.xstate_bv)) {
+      return "bv-enabled";
+    }
+    if (area.get(XSAVE.xcomp_bv) || area.high(XSAVE.xcomp_bv)) return "xcomp-zero";
+    if (area.get(XSAVE.xsh_reserved) || area.high(XSAVE.xsh_reserved)) return "header-reserved";
+  }
+
+  #compactedFault(area: Span): ProtectionFault | undefined {
+    if (!this.hasCompaction) return "compaction";
+    const xcomp = area.get(XSAVE.xcomp_bv);
+    if (xcomp & ~this.cpu.xcr0 || area.high(XSAVE.xcomp_bv) !== COMPACTED) return "xcomp-enabled";
+    if (area.get(XSAVE.xstate_bv) & ~xcomp || area.high(XSAVE.xstate_bv)) return "bv-in-xcomp";
+    if (!area.part(XSAVE.xsh_reserved).isZero()) return "header-reserved";
+  }
+
+  #loadLegacy(area: Span, requested: number, present: number, wide: boolean): void {
+    const { registers } = this;
+    if (requested & present & X87) {
+      copyX87(registers, area);
+      settleX87(registers, wide, this.hardware.pointers === "cleared");
+    } else if (requested & X87) initialiseX87(registers);
+    if (requested & X87) this.#widePointers = wide;
+
+    if (requested & present & SSE) {
+      registers.take(FXSAVE.xmm, area);
+      this.#touched |= SSE;
+    } else if (requested & this.#touched & SSE) registers.take(FXSAVE.xmm, ZEROS);
+  }
+
+  /** Only the low 32 bits of a pointer survive a save in the other width. */
+  #matchPointerWidth(area: Span, wide: boolean): void {
+    if (wide === this.#widePointers) return;
+    area.setU32(FXSAVE.fip.offset + 4, 0);
+    area.setU32(FXSAVE.fdp.offset + 4, 0);
+  }
+}

@@ -1,0 +1,78 @@
+// The legacy view of a thread: x87 and SSE state as an fpregset_t.
+import { AVX, FPU_VALID, isBlank, isLive, LEGACY, MXCSR_INIT, SSE, X87 } from "../abi/constants.ts";
+import { FPREGS, FXSAVE } from "../abi/structs.ts";
+import type { Span } from "../bytes.ts";
+import { copyX87, resetX87Words } from "../cpu/x87.ts";
+import { SITE } from "../defects.ts";
+import { RULE } from "../rules.ts";
+import { save } from "./lifecycle.ts";
+import { type Context, INITIAL_STATE, type Kernel, type Thread } from "./state.ts";
+
+/** fpu_xsave_to_fxsave: fills 512 zeroed bytes, trusting only what the state bits vouch for. */
+export function readLegacy(k: Kernel, context: Context, legacy: Span): void {
+  const { area } = context;
+  const bv = k.savedBits(context);
+  if ((bv & LEGACY) === LEGACY) return legacy.put(0, area.slice(0, FXSAVE.sizeof));
+
+  if (bv & X87) copyX87(legacy, area);
+  else {
+    resetX87Words(legacy);
+    k.out.note(RULE["legacy.x87-initial"]);
+  }
+
+  if (bv & SSE) legacy.take(FXSAVE.xmm, area);
+  else k.out.note(RULE["legacy.sse-initial"]);
+
+  legacy.take(FXSAVE.mxcsr, area);
+  if (bv & (SSE | AVX)) {
+    legacy.take(FXSAVE.mxcsr_mask, area);
+    if (!(bv & SSE)) k.out.note(RULE["legacy.mxcsr-by-avx"]);
+  } else if (k.variant.fixed & SITE["D7"]) {
+    // A fix may or may not report the mask too.
+    legacy.part(FXSAVE.mxcsr_mask).fill(k.variant.staleByte);
+  } else if (area.get(FXSAVE.mxcsr) !== MXCSR_INIT && k.ships(SITE["D7"])) {
+    legacy.set(FXSAVE.mxcsr, MXCSR_INIT);
+    k.out.note(RULE["legacy.mxcsr-assumed"]);
+  }
+}
+
+/** fpu_get_fpregset. */
+export function getFpregs(k: Kernel, thread: Thread, fpregs: Span): void {
+  const { context } = thread;
+  if (isLive(context.flags)) {
+    if (thread === k.current) {
+      k.verifyOwn(thread);
+      save(k, thread);
+    } else k.out.note(RULE["fpregs.read-running"]);
+  }
+  if (isBlank(context.flags)) {
+    fpregs.put(0, INITIAL_STATE.slice(0, FXSAVE.sizeof));
+    k.out.note(RULE["fpregs.read-blank"]);
+  } else readLegacy(k, context, fpregs);
+  fpregs.set(FPREGS.status, context.status);
+  fpregs.set(FPREGS.xstatus, context.xstatus);
+  k.out.note(RULE["fpregs.read"]);
+}
+
+/** fpu_set_fpregset. */
+export function setFpregs(k: Kernel, thread: Thread, fpregs: Span): void {
+  const { context } = thread;
+  if (isLive(context.flags)) {
+    k.verifyOwn(thread);
+    save(k, thread);
+  }
+  context.area.put(0, fpregs.slice(0, FXSAVE.sizeof));
+  k.markSaved(context, LEGACY);
+  context.status = fpregs.get(FPREGS.status);
+  context.xstatus = fpregs.get(FPREGS.xstatus);
+  context.flags |= FPU_VALID;
+  thread.needsUpdate = true;
+
+  const mxcsr = fpregs.get(FXSAVE.mxcsr);
+  if (mxcsr & ~k.cpu.mxcsrMask) {
+    if (k.ships(k.cpu.hasXsave ? SITE["D1.xsave"] : SITE["D1.fxsave"])) {
+      k.out.note(RULE["fpregs.mxcsr-unmasked"]);
+    } else context.area.set(FXSAVE.mxcsr, mxcsr & k.cpu.mxcsrMask);
+  }
+  k.out.note(RULE["fpregs.written"]);
+}

@@ -1,0 +1,68 @@
+// The assembly routines through which fpu.c reaches the CPU. FXSAVE and FXRSTOR are used in their
+// 64-bit form, XSAVE and XRSTOR in their 32-bit form.
+import {
+  AVX,
+  AVX512,
+  EXCEPTIONS,
+  FSW_ERRORS,
+  LEGACY,
+  MODELLED,
+  MXCSR_INIT,
+  SSE,
+  XFEATURE_FP_ALL,
+} from "../abi/constants.ts";
+import { FXSAVE, XSAVE } from "../abi/structs.ts";
+import type { Span } from "../bytes.ts";
+import { SITE } from "../defects.ts";
+import type { Outcome } from "../outcome.ts";
+import { RULE } from "../rules.ts";
+import { INITIAL_STATE, type Kernel } from "./state.ts";
+
+export function requireFpu(out: Outcome, taskSwitched: boolean): void {
+  if (taskSwitched) out.panic(RULE["cpu.unavailable"], "#NM: the FPU was used with CR0.TS set");
+}
+
+/** Saves the registers and sets CR0.TS. */
+export function saveRegisters({ processor, cpu, out }: Kernel, area: Span): void {
+  requireFpu(out, processor.taskSwitched);
+  processor.taskSwitched = true;
+  if (!cpu.hasXsave) return processor.fxsave(area, true);
+
+  const { save, inUse } = processor.hardware;
+  const saved = processor.xsave(save, area, XFEATURE_FP_ALL, false);
+  if (inUse & saved && saved & ~processor.nonInitial()) out.note(RULE["cpu.in-use"]);
+  if (save === "xsaveopt" && cpu.xcr0 & MODELLED & ~saved) out.note(RULE["cpu.stale-bytes"]);
+}
+
+function restore({ processor, cpu, out }: Kernel, area: Span, mask: number): void {
+  processor.taskSwitched = false;
+  const fault = cpu.hasXsave ? processor.xrstor(area, mask, false) : processor.fxrstor(area, true);
+  if (fault === "mxcsr-reserved") {
+    out.panic(RULE["cpu.mxcsr-reserved"], "#GP: reserved bits in MXCSR %x", area.get(FXSAVE.mxcsr));
+  } else if (fault) throw new Error(`The model built a save area that faults: ${fault}`);
+}
+
+/** Clears CR0.TS and loads the registers. */
+export function loadRegisters(k: Kernel, area: Span): void {
+  restore(k, area, XFEATURE_FP_ALL);
+  if (!k.cpu.hasXsave) return;
+  const bv = area.get(XSAVE.xstate_bv);
+  if (k.cpu.xcr0 & MODELLED & ~bv) k.out.note(RULE["cpu.initialised"]);
+  if (!(bv & (SSE | AVX)) && area.get(FXSAVE.mxcsr) !== MXCSR_INIT) {
+    k.out.note(RULE["cpu.mxcsr-always"]);
+  }
+}
+
+/** fpinit. */
+export function initialiseRegisters(k: Kernel): void {
+  const leaks = k.processor.nonInitial() & AVX512 && k.ships(SITE["D9"]);
+  restore(k, INITIAL_STATE, leaks ? LEGACY | AVX : XFEATURE_FP_ALL);
+}
+
+/** fperr_reset, fpxerr_reset and fpdisable. */
+export function clearErrorsAndDisable({ processor }: Kernel): void {
+  const { registers } = processor;
+  registers.set(FXSAVE.fsw, registers.get(FXSAVE.fsw) & ~FSW_ERRORS);
+  registers.set(FXSAVE.mxcsr, registers.get(FXSAVE.mxcsr) & ~EXCEPTIONS);
+  processor.taskSwitched = true;
+}

@@ -1,0 +1,117 @@
+// kernel_fpu_begin and its family: the kernel's own use of the FPU.
+import {
+  FPU_EN,
+  FPU_KERNEL,
+  FPU_VALID,
+  KFPU_NO_STATE,
+  KFPU_USE_LWP,
+  LEGACY,
+} from "../abi/constants.ts";
+import { SITE } from "../defects.ts";
+import { RULE } from "../rules.ts";
+import { initialiseRegisters } from "./hardware.ts";
+import { restore, save, saveAndReset } from "./lifecycle.ts";
+import { hasLwp, INITIAL_STATE, isSystem, type Kernel, KernelState } from "./state.ts";
+
+/** kernel_fpu_alloc makes two allocations. */
+const ALLOCATIONS = 2;
+
+/** kernel_fpu_fpstate_init. */
+function initialise(k: Kernel, state: KernelState): void {
+  state.context.area = INITIAL_STATE.resized(k.cpu.extent, k.arena);
+  k.markSaved(state.context, LEGACY);
+  state.context.flags = FPU_EN | FPU_VALID;
+  state.initialised = true;
+}
+
+/** kernel_fpu_alloc. */
+export function allocate(k: Kernel, failing: number): KernelState | undefined {
+  if (failing >= 1 && failing <= ALLOCATIONS) {
+    k.out.refuse(RULE["kfpu.alloc-fails"], "fail", failing);
+    return undefined;
+  }
+  const state = new KernelState();
+  initialise(k, state);
+  k.out.note(RULE["kfpu.alloc"]);
+  return state;
+}
+
+/** kernel_fpu_begin. */
+export function begin(k: Kernel, state: KernelState | undefined, flags: number): void {
+  const { current: thread, out } = k;
+  if (thread.inKernelUse) out.panic(RULE["kfpu.nested"], "kernel FPU use was begun twice");
+
+  if (flags & KFPU_USE_LWP) {
+    out.verify(isSystem(thread.kind), RULE["kfpu.lwp-system"], "p_flag & SSYS");
+    out.verify(state === undefined, RULE["kfpu.lwp-no-state"], "kfpu == NULL");
+    initialiseRegisters(k);
+    thread.context.flags = FPU_EN;
+    thread.kernelOps = "lwp";
+  } else if (flags & KFPU_NO_STATE) {
+    out.assert(state === undefined, "kfpu == NULL");
+    save(k, thread);
+    initialiseRegisters(k);
+  } else if (state) {
+    if (state.owner) out.panic(RULE["kfpu.state-busy"], "the kernel FPU state is another thread's");
+    if (!state.initialised) {
+      initialise(k, state);
+      out.note(RULE["kfpu.reinitialise"]);
+    }
+    save(k, thread);
+    if (!(state.context.flags & FPU_VALID)) out.assert(!k.ships(SITE["D17"]), "FPU_VALID is set");
+    restore(k, state.context);
+    state.owner = thread;
+    thread.kernelOps = state;
+  }
+  if (hasLwp(thread.kind)) thread.context.flags |= FPU_KERNEL;
+  thread.inKernelUse = true;
+  out.note(RULE["kfpu.begin"]);
+}
+
+/** kernel_fpu_end. */
+export function end(k: Kernel, state: KernelState | undefined, flags: number): void {
+  const { current: thread, out } = k;
+  if (!thread.inKernelUse) out.panic(RULE["kfpu.not-begun"], "kernel FPU use was ended, not begun");
+  if (state && !(flags & KFPU_NO_STATE)) {
+    if (state.owner !== thread) {
+      out.panic(RULE["kfpu.wrong-state"], "the kernel FPU state is not this thread's");
+    }
+    state.owner = undefined;
+  }
+  if (isSystem(thread.kind) && thread.kind !== "interrupt") {
+    k.processor.taskSwitched = true;
+    out.note(RULE["kfpu.end-disables"]);
+  }
+  thread.inKernelUse = false;
+  thread.kernelOps = undefined;
+  thread.context.flags &= ~(flags & KFPU_USE_LWP ? FPU_EN | FPU_KERNEL : FPU_KERNEL);
+  out.note(RULE["kfpu.end"]);
+}
+
+/** kernel_fpu_ctx_save, then kernel_fpu_no_swtch. */
+export function saveOnSwitch(k: Kernel): void {
+  const { current: thread, out } = k;
+  const { kernelOps } = thread;
+  if (kernelOps === undefined) {
+    if (thread.inKernelUse) out.panic(RULE["kfpu.no-switch"], "a switch during kernel FPU use");
+    return;
+  }
+  if (kernelOps === "lwp") {
+    out.assert(!(thread.context.flags & FPU_VALID), "FPU_VALID is clear");
+    save(k, thread);
+  } else {
+    saveAndReset(k, kernelOps.context);
+    kernelOps.initialised = false;
+  }
+  thread.inKernelUse = false;
+  out.note(RULE["kfpu.switch"]);
+}
+
+/** kernel_fpu_ctx_restore. */
+export function restoreOnSwitch(k: Kernel): void {
+  const thread = k.current;
+  if (thread.kernelOps === undefined) return;
+  restore(k, thread.kernelOps === "lwp" ? thread.context : thread.kernelOps.context);
+  thread.inKernelUse = true;
+  k.out.note(RULE["kfpu.switch"]);
+}

@@ -1,0 +1,75 @@
+// fpu.c's entry points, with the context operations and the CPU below them. The callers in
+// ../callers sit on this, so they are written once for the model and for a compiled fpu.c.
+import type { Arena, Span } from "../bytes.ts";
+import { MAX_THREADS, type Setup, type ThreadKind } from "../cases/step.ts";
+import type { Outcome } from "../outcome.ts";
+import type { UserMemory } from "./user_memory.ts";
+
+/** The thread that /proc runs on when a debugger calls it from another CPU. */
+export const DEBUGGER = MAX_THREADS;
+/** A null kfpu_state_t pointer. */
+export const NO_STATE = -1;
+
+/** How an implementation departs from a plain reading of illumos. */
+export interface Variant {
+  /** The defect sites that are corrected. */
+  readonly fixed: number;
+  /** What uninitialised kernel memory holds. */
+  readonly staleByte: number;
+}
+
+export const SHIPPED: Variant = { fixed: 0, staleByte: 0xa5 };
+
+/** Threads and kernel states are small indexes. Any call may throw a Panic or a Crash. */
+export interface Fpu {
+  /** Where the step under way is recorded. */
+  out: Outcome;
+  /** curthread. */
+  current: number;
+  readonly taskSwitched: boolean;
+  /** The CPU's register image. Whoever writes to it calls `touch`. */
+  readonly registers: Span;
+  touch(components: number): void;
+  flags(thread: number): number;
+  needsUpdate(thread: number): boolean;
+
+  /** Forgets everything, and leaves thread 0 just after exec, with its state saved. */
+  boot(setup: Setup, variant: Variant, arena: Arena): void;
+  /** fp_lwp_init and, for the kinds that inherit, fp_lwp_dup and the context operations. */
+  create(thread: number, kind: ThreadKind): void;
+  /** freectx and fp_lwp_cleanup, as the reaper runs them. */
+  destroy(thread: number): void;
+  /** freectx and fp_exec. */
+  exec(): void;
+  /** savectx and kernel_fpu_no_swtch. */
+  switchOut(): void;
+  /** restorectx. */
+  switchIn(): void;
+  /** The FPU's part of sys_rtt_common. */
+  returnToUser(): void;
+  free(thread: number): void;
+  setcw(fcw: number, mxcsr: number): void;
+  auxvInfo(): { type: number; size: number };
+  x87Trap(): number;
+  simdTrap(): number;
+
+  xregsMaxSize(): number;
+  xregsGet(thread: number): Span;
+  xregsSet(thread: number, xregs: Span): string;
+  /** Fills a zeroed fpregset. */
+  fpregsGet(thread: number, fpregs: Span): void;
+  fpregsSet(thread: number, fpregs: Span): void;
+
+  signalSize(thread: number): number;
+  signalCopyout(thread: number, memory: UserMemory): string;
+  /** Takes a 64-bit ucontext, and changes it for setXsave. */
+  signalCopyin(thread: number, ucontext: Span, memory: UserMemory): string;
+  /** Stores what signalCopyin left behind `ucontext`; without one, an area of zeros. */
+  setXsave(thread: number, ucontext?: Span): void;
+
+  /** Allocation number `failing`, counted from 1, finds no memory. */
+  kernelAlloc(state: number, failing: number): boolean;
+  kernelFree(state: number): void;
+  kernelBegin(state: number, flags: number): void;
+  kernelEnd(state: number, flags: number): void;
+}
