@@ -7,6 +7,7 @@ import type { Observation } from "../outcome.ts";
 
 export const MAX_THREADS = 4;
 export const MAX_KERNEL_STATES = 2;
+export const MAX_REGIONS = 2048;
 /** A number field that the step leaves to its default. */
 export const UNSET = -1;
 

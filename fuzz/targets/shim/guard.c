@@ -1,0 +1,84 @@
+/*
+ * Turns a fault inside fpu.c into an early return, so that it costs one case and not the process.
+ * This is the only part of the glue that sees the host's headers.
+ */
+#define	_XOPEN_SOURCE	700
+#include <pthread.h>
+#include <setjmp.h>
+#include <signal.h>
+#include <stddef.h>
+
+void hx_crash(const char *, ...) __attribute__((noreturn));
+
+static const struct { int number; const char *name; } SIGNALS[] = {
+	{ SIGSEGV, "SIGSEGV" }, { SIGBUS, "SIGBUS" }, { SIGILL, "SIGILL" },
+	{ SIGFPE, "SIGFPE" }, { SIGTRAP, "SIGTRAP" }, { SIGABRT, "SIGABRT" }
+};
+#define	SIGNAL_COUNT	(sizeof (SIGNALS) / sizeof (SIGNALS[0]))
+
+static struct sigaction previous[SIGNAL_COUNT];
+static sigjmp_buf escape;
+static pthread_t caller;
+static volatile sig_atomic_t inside;
+
+static void
+on_signal(int number, siginfo_t *info, void *context)
+{
+	size_t i = 0;
+
+	while (SIGNALS[i].number != number)
+		i++;
+	if (inside && pthread_equal(caller, pthread_self()))
+		hx_crash("%s", SIGNALS[i].name);
+
+	/* Not ours: the runtime has uses of its own for these signals. */
+	if (previous[i].sa_flags & SA_SIGINFO) {
+		previous[i].sa_sigaction(number, info, context);
+	} else {
+		sigaction(number, &previous[i], NULL);
+		raise(number);
+	}
+}
+
+void
+hx_install_guard(void)
+{
+	static char room[1 << 16];
+	static int installed;
+	stack_t stack = { .ss_sp = room, .ss_size = sizeof (room) };
+	struct sigaction action = { .sa_flags = SA_SIGINFO | SA_ONSTACK | SA_NODEFER };
+
+	if (installed++)
+		return;
+	caller = pthread_self();
+	action.sa_sigaction = on_signal;
+	sigemptyset(&action.sa_mask);
+	sigaltstack(&stack, NULL);
+	for (size_t i = 0; i < SIGNAL_COUNT; i++)
+		sigaction(SIGNALS[i].number, &action, &previous[i]);
+}
+
+int
+hx_guarded(int (*call)(void))
+{
+	int result;
+
+	if (sigsetjmp(escape, 0) != 0)
+		return (inside = 0);
+	inside = 1;
+	result = call();
+	inside = 0;
+	return (result);
+}
+
+__attribute__((noreturn)) void
+hx_abandon(void)
+{
+	siglongjmp(escape, 1);
+}
+
+__attribute__((noreturn)) void
+__stack_chk_fail(void)
+{
+	hx_crash("write past a buffer on the stack");
+}

@@ -1,0 +1,356 @@
+/*
+ * Stands in for every kernel header that fpu.c includes. The structures are declared apart from
+ * lib/abi/structs.ts on purpose: a wrong offset on either side shows as a difference.
+ */
+#ifndef HX_ILLUMOS_H
+#define	HX_ILLUMOS_H
+
+typedef __UINT8_TYPE__ uint8_t, uchar_t;
+typedef __UINT16_TYPE__ uint16_t, ushort_t;
+typedef __UINT32_TYPE__ uint32_t, uint_t, model_t;
+typedef unsigned long uint64_t, ulong_t, uintptr_t, size_t, uintmax_t;
+typedef unsigned long long u_longlong_t;
+typedef __INT8_TYPE__ int8_t;
+typedef __INT16_TYPE__ int16_t;
+typedef __INT32_TYPE__ int32_t, zoneid_t;
+typedef long int64_t, intptr_t, ssize_t, ptrdiff_t, off_t, greg_t;
+typedef long long longlong_t;
+typedef char *caddr_t;
+typedef enum { B_FALSE, B_TRUE } boolean_t;
+typedef __builtin_va_list va_list;
+
+#define	NULL		((void *)0)
+#define	bool		_Bool
+#define	true		1
+#define	false		0
+#define	alignof		_Alignof
+#define	offsetof	__builtin_offsetof
+#define	va_start	__builtin_va_start
+#define	va_arg		__builtin_va_arg
+#define	va_end		__builtin_va_end
+#define	__unused	__attribute__((unused))
+#define	__maybe_unused	__attribute__((unused))
+#define	__aligned(n)	__attribute__((aligned(n)))
+#define	UINT8_MAX	0xff
+#define	UINT16_MAX	0xffff
+#define	INT32_MAX	0x7fffffff
+#define	UINT32_MAX	0xffffffffU
+#define	UINT64_MAX	(~0UL)
+#define	UINTPTR_MAX	(~0UL)
+#define	SIZE_MAX	(~0UL)
+#define	ARRAY_SIZE(a)	(sizeof (a) / sizeof ((a)[0]))
+#define	MIN(a, b)	((a) < (b) ? (a) : (b))
+#define	MAX(a, b)	((a) > (b) ? (a) : (b))
+#define	roundup(x, n)	(((x) + (n) - 1) / (n) * (n))
+#define	P2PHASE(x, n)	((x) & ((n) - 1))
+#define	P2NPHASE(x, n)	(-(x) & ((n) - 1))
+#define	P2ALIGN(x, n)	((x) & -(n))
+#define	P2ROUNDUP(x, n)	(-(-(x) & -(n)))
+#define	IS_P2ALIGNED(x, n)	(P2PHASE((uintptr_t)(x), (uintptr_t)(n)) == 0)
+
+/* The errnos, and the numbers that the TypeScript side also uses. */
+#include "generated.h"
+
+/* Messages and assertions. As in a release kernel, only a failed VERIFY panics. */
+
+#define	CE_CONT		0
+#define	CE_NOTE		1
+#define	CE_WARN		2
+#define	CE_PANIC	3
+#define	GLOBAL_ZONEID	0
+
+typedef struct dev_info dev_info_t;
+void cmn_err(int, const char *, ...);
+void vcmn_err(int, const char *, va_list);
+void dev_err(dev_info_t *, int, const char *, ...);
+void vdev_err(dev_info_t *, int, const char *, va_list);
+void zcmn_err(zoneid_t, int, const char *, ...);
+void vzcmn_err(zoneid_t, int, const char *, va_list);
+void panic(const char *, ...) __attribute__((noreturn));
+void hx_assertion(const char *, const char *);
+#define	printf(...)	cmn_err(CE_CONT, __VA_ARGS__)
+#define	getzoneid()	GLOBAL_ZONEID
+
+#define	HX_VERIFY(x, text) \
+	((x) ? (void)0 : panic("assertion failed: %s, in %s", text, __func__))
+#define	HX_ASSERT(x, text)	((x) ? (void)0 : hx_assertion(text, __func__))
+#define	VERIFY(x)		HX_VERIFY(x, #x)
+#define	VERIFY0(x)		HX_VERIFY((x) == 0, #x " == 0")
+#define	VERIFY3B(a, op, b)	HX_VERIFY(!!(a) op !!(b), #a " " #op " " #b)
+#define	VERIFY3S(a, op, b)	HX_VERIFY((int64_t)(a) op (int64_t)(b), #a " " #op " " #b)
+#define	VERIFY3U(a, op, b)	HX_VERIFY((uint64_t)(a) op (uint64_t)(b), #a " " #op " " #b)
+#define	VERIFY3P		VERIFY3U
+#define	ASSERT(x)		HX_ASSERT(x, #x)
+#define	ASSERT0(x)		HX_ASSERT((x) == 0, #x " == 0")
+#define	ASSERT3B(a, op, b)	HX_ASSERT(!!(a) op !!(b), #a " " #op " " #b)
+#define	ASSERT3S(a, op, b)	HX_ASSERT((int64_t)(a) op (int64_t)(b), #a " " #op " " #b)
+#define	ASSERT3U(a, op, b)	HX_ASSERT((uint64_t)(a) op (uint64_t)(b), #a " " #op " " #b)
+#define	ASSERT3P		ASSERT3U
+#define	IMPLY(a, b)		ASSERT(!(a) || (b))
+#define	EQUIV(a, b)		ASSERT3B(a, ==, b)
+#define	CTASSERT(x)		_Static_assert(x, #x)
+
+/* Memory. Each copy is checked against the allocation or object that it touches. */
+
+#define	KM_SLEEP	0
+#define	KM_NOSLEEP	1
+#define	HX_SIZE(p)	__builtin_object_size(p, 0)
+
+typedef struct kmem_cache { size_t size, align; } kmem_cache_t;
+kmem_cache_t *kmem_cache_create(char *, size_t, size_t, void *, void *, void *, void *, void *, int);
+void *kmem_cache_alloc(kmem_cache_t *, int);
+void kmem_cache_free(kmem_cache_t *, void *);
+void *kmem_alloc(size_t, int);
+void *kmem_zalloc(size_t, int);
+void kmem_free(void *, size_t);
+void *hx_copy(void *, size_t, const void *, size_t, size_t);
+void *hx_fill(void *, size_t, int, size_t);
+int hx_compare(const void *, size_t, const void *, size_t, size_t);
+int hx_copyin(const void *, void *, size_t, size_t);
+int copyout(const void *, void *, size_t);
+#define	memcpy(to, from, n)	hx_copy(to, HX_SIZE(to), from, HX_SIZE(from), n)
+#define	memmove			memcpy
+#define	memset(to, byte, n)	hx_fill(to, HX_SIZE(to), byte, n)
+#define	memcmp(a, b, n)		hx_compare(a, HX_SIZE(a), b, HX_SIZE(b), n)
+#define	bcopy(from, to, n)	((void)memcpy(to, from, n))
+#define	bzero(to, n)		((void)memset(to, 0, n))
+#define	bcmp(a, b, n)		(memcmp(a, b, n) != 0)
+#define	copyin(from, to, n)	hx_copyin(from, to, HX_SIZE(to), n)
+#define	ddi_copyin(from, to, n, flags)	copyin(from, to, n)
+#define	ddi_copyout(from, to, n, flags)	copyout(from, to, n)
+
+/* What the hardware saves. */
+
+typedef union { uint32_t _l[4]; } __aligned(16) upad128_t;
+typedef union { uint32_t _l[8]; } __aligned(16) upad256_t;
+typedef union { uint32_t _l[16]; } __aligned(16) upad512_t;
+
+#define	HX_LEGACY_FIELDS(p) \
+	uint16_t p##fcw, p##fsw, p##fctw, p##fop; \
+	uint64_t p##rip, p##rdp; \
+	uint32_t p##mxcsr, p##mxcsr_mask; \
+	upad128_t fx_st[8], p##xmm[16], __##p##ign2[6]
+
+struct fnsave_state { uint32_t f_words[27]; };
+struct fxsave_state { HX_LEGACY_FIELDS(fx_); };
+struct xsave_header { uint64_t xsh_xstate_bv, xsh_xcomp_bv, xsh_reserved[6]; };
+/* Not declared 64-aligned: fpu.c also lays it over 16-aligned /proc data. */
+struct xsave_state {
+	struct fxsave_state xs_fxsave;
+	struct xsave_header xs_header;
+	upad128_t xs_ymm[16];
+};
+
+#define	XFEATURE_ENABLED_MASK	0
+#define	XFEATURE_LEGACY_FP	0x1
+#define	XFEATURE_SSE		0x2
+#define	XFEATURE_AVX		0x4
+#define	XFEATURE_MPX		0x18
+#define	XFEATURE_AVX512_OPMASK	0x20
+#define	XFEATURE_AVX512_ZMM	0x40
+#define	XFEATURE_AVX512_HI_ZMM	0x80
+#define	XFEATURE_AVX512		0xe0
+#define	XFEATURE_PKRU		0x200
+#define	XFEATURE_FP_ALL		0x2ff
+#define	XFEATURE_FP_INITIAL	0x3
+#define	MIN_XSAVE_SIZE		576
+
+enum { FPS_IE = 1, FPS_DE = 2, FPS_ZE = 4, FPS_OE = 8, FPS_UE = 16, FPS_PE = 32, FPS_SF = 64 };
+enum { SSE_IE = 1, SSE_DE = 2, SSE_ZE = 4, SSE_OE = 8, SSE_UE = 16, SSE_PE = 32, SSE_DAZ = 64 };
+#define	FPS_ES			0x80
+#define	FPS_SW_EFLAGS		0x80ff
+#define	FPU_CW_INIT		0x137f
+#define	FPU_CW_INIT_HW		0x037f
+#define	SSE_MXCSR_EFLAGS	0x3f
+#define	SSE_MXCSR_INIT		0x1f80
+#define	SSE_MXCSR_MASK_DEFAULT	0xffbf
+
+enum { FP_FNSAVE = 1, FP_FXSAVE, FP_XSAVE };
+enum { FP_NO, FP_SW, FP_HW, FP_387, __FP_SSE = 0x100, __FP_AVX = 0x200 };
+enum { AT_386_FPINFO_NONE, AT_386_FPINFO_FXSAVE, AT_386_FPINFO_XSAVE, AT_386_FPINFO_XSAVE_AMD };
+enum {
+	FPE_INTDIV = 1, FPE_INTOVF, FPE_FLTDIV, FPE_FLTOVF, FPE_FLTUND, FPE_FLTRES, FPE_FLTINV,
+	FPE_FLTSUB, FPE_FLTDEN
+};
+
+/* What processes and debuggers see. */
+
+typedef struct fpu {
+	union {
+		struct {
+			uint16_t cw, sw;
+			uint8_t fctw, __fx_rsvd;
+			uint16_t fop;
+			uint64_t rip, rdp;
+			uint32_t mxcsr, mxcsr_mask;
+			upad128_t st[8], xmm[16], __fx_ign2[6];
+			uint32_t status, xstatus;
+		} fpchip_state;
+		uint32_t f_fpregs[130];
+	} fp_reg_set;
+} fpregset_t;
+
+typedef struct {
+	ulong_t uc_flags;
+	void *uc_link;
+	uint32_t uc_sigmask[4];
+	struct { void *ss_sp; size_t ss_size; int ss_flags; } uc_stack;
+	struct { greg_t gregs[28]; fpregset_t fpregs; } uc_mcontext;
+	long uc_filler[3], uc_xsave, uc_filler1;
+} ucontext_t;
+
+typedef struct { uint32_t ucx_vers, ucx_len; uint64_t ucx_bv; } uc_xsave_t;
+typedef int (*fpu_copyout_f)(const void *, void *, size_t);
+
+enum { UC_SIGMASK = 1, UC_STACK = 2, UC_CPU = 4, UC_FPU = 8, UC_XSAVE = 16 };
+#define	UC_XSAVE_VERS	0x75630001
+
+typedef struct { uint32_t pri_type, pri_flags, pri_size, pri_offset; } prxregset_info_t;
+typedef struct {
+	uint32_t pr_type, pr_size, pr_flags, pr_pad[4], pr_ninfo;
+	prxregset_info_t pr_info[];
+} prxregset_hdr_t;
+typedef struct { uint64_t prx_xcr_xcr0, prx_xcr_xfd, prx_xcr_pad[2]; } prxregset_xcr_t;
+typedef struct {
+	HX_LEGACY_FIELDS(prx_fx_);
+	uint64_t prx_xsh_xstate_bv, prx_xsh_xcomp_bv, prx_xsh_reserved[6];
+} prxregset_xsave_t;
+typedef struct { upad128_t prx_ymm[16]; } prxregset_ymm_t;
+typedef struct { uint64_t prx_opmask[8]; } prxregset_opmask_t;
+typedef struct { upad256_t prx_zmm[16]; } prxregset_zmm_t;
+typedef struct { upad512_t prx_hi_zmm[16]; } prxregset_hi_zmm_t;
+
+#define	PR_TYPE_XSAVE	1
+enum {
+	PRX_INFO_XCR = 1, PRX_INFO_XSAVE, PRX_INFO_YMM, PRX_INFO_OPMASK, PRX_INFO_ZMM,
+	PRX_INFO_HI_ZMM
+};
+#define	DATAMODEL_ILP32		0x00100000
+#define	DATAMODEL_LP64		0x00200000
+#define	DATAMODEL_NATIVE	DATAMODEL_LP64
+
+/* Threads. */
+
+typedef struct fpu_ctx {
+	struct {
+		union {
+			void *kfpu_generic;
+			struct fxsave_state *kfpu_fx;
+			struct xsave_state *kfpu_xs;
+		} kfpu_u;
+		uint32_t kfpu_status, kfpu_xstatus;
+	} fpu_regs;
+	uint64_t fpu_xsave_mask;
+	uint_t fpu_flags;
+	void *fpu_signal;
+} fpu_ctx_t;
+
+typedef struct pcb { fpu_ctx_t pcb_fpu; uint_t pcb_rupdate; } pcb_t;
+struct as { caddr_t a_userlimit; };
+typedef struct proc { uint_t p_flag; model_t p_model; struct as *p_as; } proc_t;
+typedef struct _klwp {
+	pcb_t lwp_pcb;
+	void *lwp_fpu;
+	proc_t *lwp_procp;
+	struct _kthread *lwp_thread;
+} klwp_t, *klwp_id_t;
+typedef struct _kthread {
+	klwp_t *t_lwp;
+	proc_t *t_procp;
+	struct _kthread *t_intr;
+	struct ctxop *t_ctx;
+	uint_t t_flag;
+	int t_preempt;
+} kthread_t, *kthread_id_t;
+typedef struct kfpu_state kfpu_state_t;
+struct regs;
+
+enum { FPU_INVALID = 0, FPU_EN = 1, FPU_VALID = 2, FPU_MODIFIED = 4, FPU_KERNEL = 8 };
+enum { KFPU_NO_STATE = 1, KFPU_USE_LWP = 2 };
+#define	SSYS		0x1
+#define	T_KFPU		0x10000
+#define	PCB_UPDATE_FPU	0x2
+#define	PCB_SET_UPDATE_FPU(pcb)		((pcb)->pcb_rupdate |= PCB_UPDATE_FPU)
+#define	PCB_CLEAR_UPDATE_FPU(pcb)	((pcb)->pcb_rupdate &= ~PCB_UPDATE_FPU)
+#define	PCB_NEED_UPDATE_FPU(pcb)	(((pcb)->pcb_rupdate & PCB_UPDATE_FPU) != 0)
+
+extern kthread_t *curthread;
+#define	curproc			(curthread->t_procp)
+#define	ttolwp(t)		((t)->t_lwp)
+#define	ttoproc(t)		((t)->t_procp)
+#define	lwptot(lwp)		((lwp)->lwp_thread)
+#define	lwptoproc(lwp)		((lwp)->lwp_procp)
+#define	lwp_getdatamodel(lwp)	((lwp)->lwp_procp->p_model)
+#define	get_udatamodel()	(curproc->p_model)
+#define	kpreempt_disable()	((void)curthread->t_preempt++)
+#define	kpreempt_enable() \
+	(HX_ASSERT(curthread->t_preempt >= 1, "t_preempt >= 1"), (void)curthread->t_preempt--)
+#define	sti()			((void)0)
+
+#define	CTXOP_TPL_REV	1
+struct ctxop_template {
+	uint32_t ct_rev;
+	void (*ct_save)(void *), (*ct_restore)(void *);
+	void (*ct_fork)(void *, void *), (*ct_lwp_create)(void *, void *);
+	void (*ct_exit)(void *), (*ct_free)(void *, int);
+};
+struct ctxop *ctxop_allocate(const struct ctxop_template *, void *);
+void ctxop_attach(kthread_t *, struct ctxop *);
+int ctxop_remove(kthread_t *, const struct ctxop_template *, void *);
+
+/* What fpu.c takes from the rest of the kernel. */
+
+extern int fp_kind, fpu_exists;
+extern uint64_t xsave_bv_all;
+uint64_t get_xcr(uint_t);
+size_t cpuid_get_xsave_size(void);
+void cpuid_get_xsave_info(uint64_t, size_t *, size_t *);
+void fpinit(void), fpdisable(void);
+uint32_t fperr_reset(void), fpxerr_reset(void);
+void fpxsave(struct fxsave_state *), fpxrestore(struct fxsave_state *);
+void xsave(struct xsave_state *, uint64_t), xsaveopt(struct xsave_state *, uint64_t);
+void xrestore(struct xsave_state *, uint64_t);
+void fpxsave_ctxt(void *), xsave_ctxt(void *), xsaveopt_ctxt(void *);
+void fpxrestore_ctxt(void *), xrestore_ctxt(void *);
+
+/* What fpu.c provides. */
+
+extern int fp_elf, fp_save_mech;
+extern uint32_t sse_mxcsr_mask;
+extern const struct fxsave_state sse_initial;
+extern const struct xsave_state avx_initial;
+extern void (*fpsave_ctxt)(void *), (*fprestore_ctxt)(void *);
+extern void (*xsavep)(struct xsave_state *, uint64_t);
+void fp_save(fpu_ctx_t *), fp_restore(fpu_ctx_t *), fp_free(fpu_ctx_t *);
+void fp_exec(void), fp_seed(void), fpsetcw(uint16_t, uint32_t);
+void fp_lwp_init(klwp_t *), fp_lwp_dup(klwp_t *), fp_lwp_cleanup(klwp_t *);
+int fpexterrflt(struct regs *), fpsimderrflt(struct regs *);
+kfpu_state_t *kernel_fpu_alloc(int);
+void kernel_fpu_free(kfpu_state_t *), kernel_fpu_no_swtch(void);
+void kernel_fpu_begin(kfpu_state_t *, uint_t), kernel_fpu_end(kfpu_state_t *, uint_t);
+void fpu_auxv_info(int *, size_t *);
+boolean_t fpu_xsave_enabled(void);
+void fpu_proc_xregs_info(proc_t *, uint32_t *, uint32_t *, uint32_t *);
+size_t fpu_proc_xregs_max_size(void);
+void fpu_proc_xregs_get(klwp_t *, void *);
+int fpu_proc_xregs_set(klwp_t *, void *);
+size_t fpu_signal_size(klwp_t *);
+int fpu_signal_copyout(klwp_t *, uintptr_t, fpu_copyout_f);
+int fpu_signal_copyin(klwp_t *, ucontext_t *);
+void fpu_set_xsave(klwp_t *, const void *);
+void fpu_get_fpregset(klwp_t *, fpregset_t *), fpu_set_fpregset(klwp_t *, const fpregset_t *);
+
+/*
+ * Every loop in fpu.c burns fuel. A hang is then found in a millisecond, and the same way on every
+ * run, where a timer would depend on the machine's load.
+ */
+extern long hx_fuel;
+int hx_hang(void);
+#ifdef HX_SUBJECT
+#define	HX_BURN()	(--hx_fuel > 0 || hx_hang())
+#define	while(...)	while (HX_BURN() && (__VA_ARGS__))
+#define	for(...)	for (__VA_ARGS__) if (!HX_BURN()) {} else
+#define	goto		if (!HX_BURN()) {} else goto
+#endif
+
+#endif
