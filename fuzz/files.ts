@@ -62,7 +62,10 @@ export function makeFolder(path: string): void {
   attempt("create", path, () => Deno.mkdirSync(path, { recursive: true }));
 }
 
-export function writeAll(file: { writeSync(bytes: Uint8Array): number }, data: string | Uint8Array): void {
+export function writeAll(
+  file: { writeSync(bytes: Uint8Array): number },
+  data: string | Uint8Array,
+): void {
   const bytes = typeof data === "string" ? new TextEncoder().encode(data) : data;
   for (let done = 0; done < bytes.length;) done += file.writeSync(bytes.subarray(done));
 }

@@ -155,6 +155,8 @@ export class Span {
     if (length !== other.length) return false;
     const from = other.start;
     if (length > LOOP_LIMIT) {
+      // Deno checks both ranges against the receiver's length, so that must be the larger.
+      if (this.heap.length < other.heap.length) return other.equals(this);
       return !compareRanges.call(this.heap, other.heap, from, from + length, start, start + length);
     }
     const input = other.view;

@@ -29,6 +29,7 @@ export type Aspect =
   | "tags"
   | "stale"
   | "layout"
+  | "size"
   | "preempt"
   | "assertion"
   | "panic"
@@ -36,7 +37,7 @@ export type Aspect =
   | "unloaded"
   | "crash";
 
-const EVERY_REGISTER: Aspect[] = ["x87", "mxcsr", "xmm", "ymm", "avx512"];
+const EVERY_REGISTER: Aspect[] = ["x87", "mxcsr", "xmm", "ymm", "avx512", "status"];
 
 const TABLE: readonly (Defect & { readonly breaks: readonly Aspect[] })[] = [{
   id: "D1",
@@ -169,7 +170,7 @@ const TABLE: readonly (Defect & { readonly breaks: readonly Aspect[] })[] = [{
     "while fpregs shows what the thread will start with.",
   corrected: "The saved state is reported.",
   inFpuC: true,
-  breaks: [...EVERY_REGISTER, "layout"],
+  breaks: EVERY_REGISTER,
 }, {
   id: "D17",
   title: "Reusing a kernel state fails an ASSERT",

@@ -12,6 +12,7 @@ import { Panic } from "./console.ts";
 import { ModelFpu } from "./kernel/model.ts";
 import { type Fpu, SHIPPED, type Variant } from "./kernel/seam.ts";
 import { CRASH, Crash, Outcome, PANIC } from "./outcome.ts";
+import { RULE } from "./rules.ts";
 
 /** Each returns the step's errno. */
 const HANDLERS: Record<Op, (system: System, step: Step) => string> = {
@@ -84,6 +85,7 @@ export class Machine {
       recordStop(out, thrown);
       return out;
     }
+    if (out.rules.length === 0) out.note(RULE["step.done"]);
     if (system.tasks[system.subject]) {
       out.flags = fpu.flags(system.subject);
       out.update = fpu.needsUpdate(system.subject);

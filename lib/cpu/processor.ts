@@ -1,6 +1,7 @@
 // The register file, and the instructions that save and restore it (Intel SDM vol. 1, ch. 13).
 import { AVX, LEGACY, MODELLED, MXCSR_INIT, SSE, X87 } from "../abi/constants.ts";
-import { type Component, FXSAVE, FXSAVE_USED, IMAGE_SIZE, XSAVE } from "../abi/structs.ts";
+import { FXSAVE, FXSAVE_USED, IMAGE_SIZE, XSAVE } from "../abi/structs.ts";
+import { COMPACTED, compactedOffset, isCompacted } from "../abi/xsave.ts";
 import { type Arena, type Span, ZEROS } from "../bytes.ts";
 import type { Cpu } from "./profiles.ts";
 import { copyX87, initialiseX87, isX87Initial, settleX87 } from "./x87.ts";
@@ -32,12 +33,6 @@ export type ProtectionFault = keyof typeof PROTECTION_FAULTS;
 
 export type Restore = "fxrstor" | "xrstor";
 export type Save = "fxsave" | "xsave" | "xsaveopt" | "xsavec";
-
-/** Bit 63 of XCOMP_BV, in its high word. */
-export const COMPACTED = 0x80000000;
-/** The two MPX components are not modelled, but take room before the AVX-512 ones. */
-const MPX = [0x08, 0x10];
-const MPX_SIZE = 64;
 
 export function alignmentFault(
   instruction: Restore | Save,
@@ -82,16 +77,6 @@ export class Processor {
     return this.#touched & ~X87 | (isX87Initial(registers) ? 0 : X87);
   }
 
-  /** Where a component lies in the compacted form. */
-  compactedOffset(component: Component, xcomp: number): number {
-    let offset = XSAVE.sizeof;
-    for (const { bits, size } of this.cpu.components) {
-      if (bits < component.bits && xcomp & bits) offset += size;
-    }
-    for (const bits of MPX) if (bits < component.bits && xcomp & bits) offset += MPX_SIZE;
-    return offset;
-  }
-
   fxsave(area: Span, wide: boolean): void {
     area.take(FXSAVE_USED, this.registers);
     this.#matchPointerWidth(area, wide);
@@ -125,7 +110,7 @@ export class Processor {
     for (const component of cpu.components) {
       if (!(written & component.bits)) continue;
       const offset = compacted
-        ? this.compactedOffset(component, requested)
+        ? compactedOffset(component, requested)
         : cpu.offsets[component.index];
       area.put(offset, registers.part(component.image));
     }
@@ -140,7 +125,7 @@ export class Processor {
 
   xrstor(area: Span, mask: number, wide: boolean): ProtectionFault | undefined {
     const { registers, cpu } = this;
-    const compacted = area.high(XSAVE.xcomp_bv) >= COMPACTED;
+    const compacted = isCompacted(area);
     const fault = compacted ? this.#compactedFault(area) : this.#standardFault(area);
     if (fault) return fault;
 
@@ -156,7 +141,7 @@ export class Processor {
       const { bits, image, index, size } = component;
       if (requested & present & bits) {
         const offset = compacted
-          ? this.compactedOffset(component, area.get(XSAVE.xcomp_bv))
+          ? compactedOffset(component, area.get(XSAVE.xcomp_bv))
           : cpu.offsets[index];
         registers.put(image.offset, area.slice(offset, size));
       } else if (requested & this.#touched & bits) registers.part(image).fill(0);

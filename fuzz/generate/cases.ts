@@ -1,0 +1,205 @@
+// Whole cases: new ones, and changes to those that were kept. The oracle runs as a case is made,
+// which tells the makers what is possible, and leaves the expected outcomes behind.
+import { type Model, MODELLED, USER_LIMIT } from "../../lib/abi/constants.ts";
+import type { Arena } from "../../lib/bytes.ts";
+import type { System } from "../../lib/callers/system.ts";
+import type { Case, Op, Setup, Step } from "../../lib/cases/step.ts";
+import { DEFAULT_HARDWARE } from "../../lib/cpu/processor.ts";
+import { BUILT_IN_CPUS, type Cpu, readCpu } from "../../lib/cpu/profiles.ts";
+import { ModelFpu } from "../../lib/kernel/model.ts";
+import type { Variant } from "../../lib/kernel/seam.ts";
+import { Machine } from "../../lib/machine.ts";
+import type { Outcome } from "../../lib/outcome.ts";
+import { copyStep, spoilStep } from "./mutate.ts";
+import { Random, weighted } from "./random.ts";
+import { type Draft, makeStep } from "./steps.ts";
+import { someOf } from "./values.ts";
+
+/** What a campaign may use. */
+export interface Scope {
+  readonly ops: readonly Op[];
+  readonly models: readonly Model[];
+  readonly cpus: readonly Cpu[];
+}
+
+/** Profiles of no real processor, for what the real ones have in common. */
+const UNUSUAL_CPUS = [
+  { xcr0: "0x0", mxcsrMask: "0xffbf" },
+  { xcr0: "0x43", xsaveSize: 1088, mxcsrMask: "0xffbf", offsets: { zmm: 576 } },
+  {
+    xcr0: "0xa7",
+    xsaveSize: 1984,
+    mxcsrMask: "0x2ffff",
+    offsets: { ymm: 576, opmask: 1920, hiZmm: 896 },
+  },
+  { xcr0: "0x207", xsaveSize: 896, mxcsrMask: "0xffff", offsets: { ymm: 576 } },
+].map(readCpu);
+
+/** FXSAVE has its own branch all through fpu.c, so it gets more than one profile's share. */
+export const ALL_CPUS: readonly Cpu[] = [
+  ...weighted(BUILT_IN_CPUS, (cpu) => !cpu.hasXsave ? 6 : cpu.components.length > 1 ? 3 : 2),
+  ...UNUSUAL_CPUS,
+];
+
+/** A case dwells on one theme, so that steps which depend on each other come together. */
+// deno-fmt-ignore
+const WEIGHTS: Record<Op, readonly [buffers: number, threads: number, signals: number, kernel: number]> = {
+  "xregs.set":       [30,  8,  6,  3],
+  "xregs.get":       [ 6,  3,  2,  2],
+  "fpregs.set":      [10,  6,  3,  2],
+  "fpregs.get":      [ 4,  3,  2,  2],
+  "proc.write":      [ 2,  0,  0,  0],
+  "context.set":     [28,  5,  4,  2],
+  "context.get":     [ 8,  2,  2,  2],
+  "thread.create":   [ 0, 16,  1, 10],
+  "thread.switch":   [ 0, 20,  2, 20],
+  "thread.stop":     [ 1,  4,  2,  6],
+  "thread.resume":   [ 3,  5,  3,  3],
+  "thread.exec":     [ 0,  3,  1,  1],
+  "thread.exit":     [ 0,  4,  0,  1],
+  "thread.setcw":    [ 1,  7,  2,  0],
+  "thread.auxv":     [ 0,  1,  0,  0],
+  "registers.set":   [ 5, 12, 24, 16],
+  "registers.get":   [ 1,  3,  3,  5],
+  "cpu.get":         [ 0,  1,  0,  2],
+  "trap.x87":        [ 1,  4,  7,  0],
+  "trap.simd":       [ 1,  4,  7,  0],
+  "signal.altstack": [ 0,  0,  6,  0],
+  "signal.deliver":  [ 1,  2, 20,  2],
+  "signal.edit":     [ 0,  0, 10,  0],
+  "signal.return":   [ 2,  4, 22,  1],
+  "kfpu.alloc":      [ 0,  0,  0, 14],
+  "kfpu.free":       [ 0,  0,  0,  2],
+  "kfpu.begin":      [ 0,  1,  1, 24],
+  "kfpu.end":        [ 1,  6,  6, 16],
+  "kernel.call":     [ 0,  2,  0,  4],
+};
+const THEMES = [0, 0, 1, 1, 2, 3];
+
+/** A fault in a write shows only once something reads. */
+const READS: Op[] = [
+  "xregs.get",
+  "xregs.get",
+  "fpregs.get",
+  "fpregs.get",
+  "context.get",
+  "registers.get",
+  "registers.get",
+];
+
+const OTHER_LIMITS: Record<Model, bigint[]> = {
+  lp64: [0xfffffd7fffe00000n, 0x7fffffe00000n, (1n << 64n) - 1n, 0x200n],
+  ilp32: [0xc0000000n, 0x80000000n, 1n << 32n, 0x200n],
+};
+
+const MAX_GENERATED_STEPS = 32;
+const ATTEMPTS = 8;
+
+/** A case, and what the oracle made of it. */
+export interface Trial extends Case {
+  readonly outcomes: readonly Outcome[];
+}
+
+class CaseDraft implements Draft, Trial {
+  readonly name = "";
+  readonly steps: Step[] = [];
+  readonly outcomes: Outcome[] = [];
+  readonly system: System;
+  open = true;
+
+  constructor(
+    readonly random: Random,
+    readonly arena: Arena,
+    readonly setup: Setup,
+    readonly models: readonly Model[],
+    private readonly machine: Machine,
+  ) {
+    this.system = machine.system;
+  }
+
+  add(step: Step): void {
+    if (!this.open) return;
+    const outcome = this.machine.step(step);
+    this.steps.push(step);
+    this.outcomes.push(outcome);
+    this.open = !outcome.fatal && this.steps.length < MAX_GENERATED_STEPS;
+  }
+
+  /** Adds a step of one of these operations, and returns it. */
+  addOneOf(ops: readonly Op[]): Step | undefined {
+    for (let i = 0; i < ATTEMPTS && this.open && ops.length > 0; i++) {
+      const step = makeStep(this, this.random.pick(ops));
+      if (!step) continue;
+      this.add(step);
+      return step;
+    }
+  }
+}
+
+export class Generator {
+  readonly #fpu = new ModelFpu();
+  readonly #themes: Op[][];
+  readonly #reads: Op[];
+
+  constructor(
+    private readonly seed: number,
+    private readonly scope: Scope,
+    private readonly variant: Variant,
+    private readonly arena: Arena,
+  ) {
+    this.#themes = THEMES.map((theme) => weighted(scope.ops, (op) => WEIGHTS[op][theme]))
+      .filter((ops) => ops.length > 0);
+    this.#reads = READS.filter((op) => scope.ops.includes(op));
+  }
+
+  /** The case with this number. Its buffers last until the arena is reset. */
+  generate(index: number, kept: readonly Case[], keptCount: number = kept.length): Trial {
+    const random = new Random(this.seed, index);
+    const theme = random.pick(this.#themes);
+    const mutates = random.percent(20) && keptCount > 0;
+    const parent = mutates ? kept[random.below(keptCount)] : undefined;
+    const setup = this.#someSetup(random, parent?.setup);
+    const machine = new Machine(this.#fpu, setup, this.variant, this.arena);
+    const draft = new CaseDraft(random, this.arena, setup, this.scope.models, machine);
+
+    if (parent) this.#replayChanged(draft, parent.steps, theme);
+    for (let count = parent ? random.below(4) : 3 + random.below(12); count > 0; count--) {
+      const step = draft.addOneOf(theme);
+      if (step && !step.op.endsWith(".get") && random.percent(35)) draft.addOneOf(this.#reads);
+    }
+    draft.addOneOf(this.#reads);
+    return draft;
+  }
+
+  /** The parent's steps, a few of them dropped, spoiled, repeated or followed by a new one. */
+  #replayChanged(draft: CaseDraft, steps: readonly Step[], theme: readonly Op[]): void {
+    const { random } = draft;
+    for (let i = 0; i < steps.length; i++) {
+      // The last step is the one that the case was kept for.
+      const changes = i === steps.length - 1
+        ? random.percent(50)
+        : random.below(steps.length) === 0;
+      const change = changes ? random.below(5) : -1;
+      if (change === 0) continue;
+      if (change === 1) draft.addOneOf(theme);
+      if (change === 2) draft.add(random.pick(steps));
+      draft.add(change >= 3 ? spoilStep(draft, copyStep(draft, steps[i])) : steps[i]);
+    }
+  }
+
+  #someSetup(random: Random, parent?: Setup): Setup {
+    const model = parent?.model ?? random.pick(this.scope.models);
+    const cpu = parent && random.percent(80) ? parent.cpu : random.pick(this.scope.cpus);
+    const userLimit = parent?.userLimit ??
+      (random.percent(88) ? USER_LIMIT[model] : random.pick(OTHER_LIMITS[model]));
+    if (parent && random.percent(70)) return { cpu, model, userLimit, hardware: parent.hardware };
+    // Only a step that runs the thread lets the hardware choose anything.
+    const runs = this.scope.ops.includes("thread.resume");
+    const hardware = !runs || random.percent(40) ? DEFAULT_HARDWARE : {
+      save: random.percent(50) ? "xsave" as const : "xsaveopt" as const,
+      inUse: random.percent(50) ? 0 : someOf(random, MODELLED),
+      pointers: random.percent(50) ? "kept" as const : "cleared" as const,
+    };
+    return { cpu, model, userLimit, hardware };
+  }
+}

@@ -1,0 +1,198 @@
+// Valid prxregsets, and ways to spoil one.
+import { LEGACY, MODELLED, XREGS_SLACK } from "../../lib/abi/constants.ts";
+import {
+  componentOfType,
+  COMPONENTS,
+  ENTRIES,
+  type Entry,
+  entryOfType,
+  FXSAVE,
+  infoOffset,
+  PRX,
+  PRX_INFO,
+  PRX_XCR,
+  XCR_ENTRY,
+  XSAVE,
+  XSAVE_ENTRY,
+} from "../../lib/abi/structs.ts";
+import {
+  emptyXregs,
+  infoAt,
+  infoCount,
+  lastEntry,
+  placeEntries,
+  type Placement,
+  placementsOf,
+} from "../../lib/abi/xregs.ts";
+import { roundUp, type Span } from "../../lib/bytes.ts";
+import { weighted } from "./random.ts";
+import type { Mutator, Source } from "./source.ts";
+import { fillLegacy, fillNoise, fillRegisters, flipBit, nudge, someOf } from "./values.ts";
+
+/** As the kernel lays them out, or with entries dropped, added, repeated, shuffled and spaced. */
+function somePlacements({ random, setup }: Source): Placement[] {
+  const usual = [XCR_ENTRY, XSAVE_ENTRY, ...setup.cpu.components];
+  if (random.percent(35)) return placeEntries(usual);
+  const entries: Entry[] = usual.filter((entry) => random.percent(entry === XSAVE_ENTRY ? 97 : 55));
+  while (random.percent(30)) entries.push(random.pick(ENTRIES));
+  for (let i = random.percent(60) ? entries.length : 0; i > 1; i--) {
+    const j = random.below(i);
+    [entries[i - 1], entries[j]] = [entries[j], entries[i - 1]];
+  }
+  const gaps = random.percent(30) ? 4 : 1;
+  const placements = placeEntries(
+    entries,
+    (offset, { writeAlign }) => roundUp(offset, writeAlign) + writeAlign * random.below(gaps),
+  );
+  return random.percent(15) ? placements.reverse() : placements;
+}
+
+export function validXregs(source: Source): Span {
+  const { random, arena, setup: { cpu, model } } = source;
+  const placements = somePlacements(source);
+  const spare = random.percent(10) ? random.below(24) : 0;
+  const xregs = emptyXregs(placements, arena, spare);
+  fillNoise(random, xregs.slice(xregs.length - spare));
+  let supplied = 0;
+  for (const { entry } of placements) supplied |= entry.bits;
+  for (const { entry, offset } of placements) {
+    const data = xregs.slice(offset, entry.size);
+    if (entry === XCR_ENTRY) data.set(PRX_XCR.xcr0, cpu.xcr0);
+    else if (entry === XSAVE_ENTRY) {
+      fillLegacy(random, data, cpu.mxcsrMask, 25);
+      if (random.percent(30)) fillRegisters(random, data.part(FXSAVE.reserved));
+      data.set(
+        XSAVE.xstate_bv,
+        someOf(random, supplied & cpu.xcr0) | (random.percent(35) ? LEGACY : 0),
+      );
+    } else {
+      const { ilp32Size } = componentOfType(entry.type)!;
+      fillRegisters(random, model === "ilp32" ? data.slice(0, ilp32Size) : data);
+    }
+  }
+  return xregs;
+}
+
+function someInfo({ random }: Source, xregs: Span): Span | undefined {
+  const count = infoCount(xregs);
+  return count > 0
+    ? infoAt(xregs, random.percent(30) ? count - 1 : random.below(count))
+    : undefined;
+}
+
+/** The data of any one entry of a kind, not only the one that takes effect. */
+function someEntry({ random }: Source, xregs: Span, kind: Entry): Span | undefined {
+  const placements = placementsOf(xregs);
+  return lastEntry(xregs, random.percent(50) ? placements : placements.reverse(), kind);
+}
+
+function withSize({ arena }: Source, xregs: Span, size: number): Span {
+  const resized = xregs.resized(Math.max(size, PRX.sizeof), arena);
+  resized.set(PRX.pr_size, size);
+  return resized;
+}
+
+/** The same entries under a table of `count` rows, where the extra rows repeat the first. */
+function withLongTable({ arena }: Source, xregs: Span, count: number): Span | void {
+  const placements = placementsOf(xregs);
+  const extra = count - placements.length;
+  if (extra <= 0 || placements.length === 0) return;
+  const shift = extra * PRX_INFO.sizeof;
+  const moved = placements.map(({ entry, offset }) => ({ entry, offset: offset + shift }));
+  const longer = emptyXregs([...Array<Placement>(extra).fill(moved[0]), ...moved], arena);
+  for (const { entry, offset } of placements) {
+    longer.put(offset + shift, xregs.slice(offset, entry.size));
+  }
+  return longer;
+}
+
+export const XREGS_MUTATORS: readonly Mutator<Span>[] = weighted<Mutator<Span>>([{
+  name: "header field",
+  weight: 6,
+  apply: ({ random }, xregs) => nudge(random, xregs, random.pick(PRX.elements)),
+}, {
+  name: "table field",
+  weight: 8,
+  apply(source, xregs) {
+    const info = someInfo(source, xregs);
+    if (info) nudge(source.random, info, source.random.pick(PRX_INFO.elements));
+  },
+}, {
+  name: "entry of another type",
+  weight: 3,
+  apply(source, xregs) {
+    const type = source.random.below(ENTRIES.length + 2);
+    const info = someInfo(source, xregs);
+    info?.set(PRX_INFO.pri_type, type);
+    info?.set(PRX_INFO.pri_size, entryOfType(type)?.size ?? 0);
+  },
+}, {
+  name: "entry at an edge, or on top of another",
+  weight: 5,
+  apply(source, xregs) {
+    const info = someInfo(source, xregs);
+    const edges = info && [
+      infoOffset(infoCount(xregs)),
+      xregs.length - info.get(PRX_INFO.pri_size),
+      someInfo(source, xregs)!.get(PRX_INFO.pri_offset),
+    ];
+    info?.set(PRX_INFO.pri_offset, source.random.pick(edges!) + 8 * (source.random.below(5) - 2));
+  },
+}, {
+  name: "pr_size at a limit",
+  weight: 4,
+  apply(source, xregs) {
+    const { random, setup } = source;
+    const largest = setup.cpu.xsaveSize + XREGS_SLACK;
+    const limits = [largest, largest, PRX.sizeof, infoOffset(infoCount(xregs)), xregs.length];
+    return withSize(source, xregs, Math.max(random.around(random.pick(limits)), 0));
+  },
+}, {
+  name: "cut short, or followed by more",
+  weight: 2,
+  apply({ random, arena }, xregs) {
+    const length = random.pick([PRX.sizeof, xregs.length, random.below(xregs.length + 1)]);
+    return xregs.resized(Math.max(random.around(length), 0), arena);
+  },
+}, {
+  name: "long table",
+  weight: 1,
+  apply: (source, xregs) =>
+    withLongTable(source, xregs, source.random.pick([7, 8, 9, 17, 33, 65, 129, 257, 260])),
+}, {
+  name: "XCR field",
+  weight: 6,
+  apply(source, xregs) {
+    const xcr = someEntry(source, xregs, XCR_ENTRY);
+    if (xcr) nudge(source.random, xcr, source.random.pick(PRX_XCR.elements));
+  },
+}, {
+  name: "XSAVE header field",
+  weight: 8,
+  apply(source, xregs) {
+    const xsave = someEntry(source, xregs, XSAVE_ENTRY);
+    if (xsave) nudge(source.random, xsave, source.random.pick(XSAVE.elements));
+  },
+}, {
+  name: "one state bit",
+  weight: 8,
+  apply(source, xregs) {
+    const { random } = source;
+    const xsave = someEntry(source, xregs, XSAVE_ENTRY);
+    if (!xsave) return;
+    if (random.percent(50)) return flipBit(random, xsave.part(XSAVE.xstate_bv));
+    xsave.set(XSAVE.xstate_bv, xsave.get(XSAVE.xstate_bv) ^ MODELLED & 1 << random.below(8));
+  },
+}, {
+  name: "one bit that a 32-bit process lacks",
+  weight: 10,
+  apply(source, xregs) {
+    const component = source.random.pick(COMPONENTS);
+    const data = someEntry(source, xregs, component);
+    if (data) flipBit(source.random, data.slice(component.ilp32Size));
+  },
+}, {
+  name: "raw bit",
+  weight: 3,
+  apply: ({ random }, xregs) => flipBit(random, xregs),
+}], ({ weight }) => weight);

@@ -1,0 +1,79 @@
+// Holds a target's outcomes against the oracle's and the properties.
+import { type Arena, lasting } from "../lib/bytes.ts";
+import { type Difference, firstDifference, isIdentical, lazyTwins } from "../lib/cases/compare.ts";
+import type { Case } from "../lib/cases/step.ts";
+import { observed } from "../lib/cases/write.ts";
+import { sitesThatBreak } from "../lib/defects.ts";
+import type { Variant } from "../lib/kernel/seam.ts";
+import type { Outcome } from "../lib/outcome.ts";
+import { checkProperties } from "./properties/check.ts";
+import type { Violation } from "./properties/list.ts";
+
+export interface Mismatch extends Difference {
+  readonly step: number;
+}
+
+/** A violation that is a known defect's doing. */
+export interface Excused extends Violation {
+  readonly site: number;
+}
+
+export interface Verdict {
+  /** The first step at which the target left the oracle. */
+  readonly mismatch: Mismatch | undefined;
+  /** The first violation that no known defect explains. */
+  readonly violation: Violation | undefined;
+  readonly excused: readonly Excused[];
+}
+
+type Steps = Pick<Case, "setup" | "steps">;
+
+export function firstMismatch(
+  c: Steps,
+  variant: Variant,
+  expected: readonly Outcome[],
+  actual: readonly Outcome[],
+): Mismatch | undefined {
+  let twins;
+  for (let step = 0; step < expected.length && step < actual.length; step++) {
+    if (isIdentical(expected[step], actual[step])) continue;
+    const twinsOf = twins ??= lazyTwins(c, variant, expected);
+    // Once undefined bytes have decided an errno, nothing more can be asked of the case.
+    if (twinsOf(step)[1]?.errno !== expected[step].errno) return undefined;
+    const [wanted, got] = [observed(expected[step]), actual[step]];
+    const difference = firstDifference(wanted, got, c.steps[step], c.setup, () => twinsOf(step));
+    if (difference) return { ...difference, step };
+  }
+}
+
+/** The latest defect, up to this step, that made a difference and can break this aspect. */
+function excuseFor({ step, aspect }: Violation, expected: readonly Outcome[]): number {
+  const candidates = sitesThatBreak(aspect);
+  for (let i = Math.min(step, expected.length - 1); i >= 0; i--) {
+    const sites = expected[i].defects & candidates;
+    if (sites) return sites & -sites;
+  }
+  return 0;
+}
+
+/**
+ * A violation is excused only while the target has matched the oracle byte for byte, so a known
+ * defect cannot hide a new fault beside it.
+ */
+export function judge(
+  c: Steps,
+  variant: Variant,
+  expected: readonly Outcome[],
+  actual: readonly Outcome[],
+  arena: Arena = lasting,
+): Verdict {
+  const mismatch = actual === expected ? undefined : firstMismatch(c, variant, expected, actual);
+  const excused: Excused[] = [];
+  for (const violation of checkProperties(c, actual, arena)) {
+    const { step, property, aspect, what } = violation;
+    const site = mismatch && step >= mismatch.step ? 0 : excuseFor(violation, expected);
+    if (site) excused.push({ step, property, aspect, what, site });
+    else return { mismatch, violation, excused };
+  }
+  return { mismatch, violation: undefined, excused };
+}

@@ -1,0 +1,130 @@
+// Reads case files, and the same shapes from scripts, where bytes need not be hex.
+import { USER_LIMIT } from "../abi/constants.ts";
+import { widthOf } from "../abi/registers.ts";
+import { hex } from "../bytes.ts";
+import { DEFAULT_HARDWARE } from "../cpu/processor.ts";
+import { readCpu } from "../cpu/profiles.ts";
+import { sitesOf } from "../defects.ts";
+import {
+  type JsonObject,
+  optional,
+  parseJson,
+  readList,
+  readObject,
+  readString,
+  readU64,
+  required,
+} from "../json.ts";
+import { InputError, oneOf, quote, within } from "../text.ts";
+import { ANSWER_FIELDS, type FieldType, HARDWARE_FIELDS, MODEL, STEP_FIELDS } from "./fields.ts";
+import { type Case, type Expectation, OP_FIELDS, OPS, type Setup, Step } from "./step.ts";
+
+export const FORMAT = 1;
+export const MAX_CASES = 100_000;
+export const MAX_STEPS = 10_000;
+
+export const SETUP_KEYS = ["cpu", "model", "userLimit", "hardware"];
+const CASE_KEYS = ["name", "comment", "defects", ...SETUP_KEYS, "steps"];
+
+/** The keys that `value` has, each read by its type. */
+function readFields(value: JsonObject, types: Record<string, FieldType<unknown>>): JsonObject {
+  const fields: JsonObject = {};
+  for (const key in value) {
+    if (key in types && value[key] !== undefined) {
+      fields[key] = required(value, key, types[key].read);
+    }
+  }
+  return fields;
+}
+
+export function readExpectation(value: unknown, otherKeys: string[] = []): Expectation {
+  return readFields(
+    readObject(value, [...Object.keys(ANSWER_FIELDS), ...otherKeys]),
+    ANSWER_FIELDS,
+  );
+}
+
+export function readStep(value: unknown, { model }: Setup): Step {
+  const op = required(readObject(value), "op", (name) => oneOf("operation", name, OPS));
+  const fields = OP_FIELDS[op];
+  const object = readObject(value, [
+    "op",
+    ...fields.required,
+    ...fields.optional,
+    "expect",
+    "comment",
+  ]);
+  for (const key of fields.required) required(object, key, () => {});
+  const step = Object.assign(new Step(op), readFields(object, STEP_FIELDS));
+  step.expect = optional(object, "expect", readExpectation);
+
+  for (const key of ["at", "sp"] as const) {
+    const address = step[key] ?? 0n;
+    if (model === "ilp32" && address >> 32n) {
+      throw new InputError(`${key}: ${hex(address)} is not a 32-bit process's address`);
+    }
+  }
+  if (op === "registers.set" && step.data.length > widthOf(step.register)) {
+    throw new InputError(`data: ${step.data.length} bytes do not fit in ${step.register}`);
+  }
+  return step;
+}
+
+export function readSetup(object: JsonObject): Setup {
+  const model = required(object, "model", MODEL.read);
+  const hardware = optional(object, "hardware", (value) => ({
+    ...DEFAULT_HARDWARE,
+    ...readFields(readObject(value, Object.keys(HARDWARE_FIELDS)), HARDWARE_FIELDS),
+  }));
+  return {
+    cpu: required(object, "cpu", readCpu),
+    model,
+    userLimit: optional(object, "userLimit", readU64) ?? USER_LIMIT[model],
+    hardware: hardware ?? DEFAULT_HARDWARE,
+  };
+}
+
+function readDefects(value: unknown): string[] {
+  const ids = readList(value, 64).map(readString);
+  sitesOf(ids);
+  return ids;
+}
+
+export function readCase(value: unknown, index = 0): Case {
+  const name = (value as JsonObject | null)?.name;
+  return within(`case ${typeof name === "string" ? quote(name) : index + 1}`, () => {
+    const object = readObject(value, CASE_KEYS);
+    const setup = readSetup(object);
+    return {
+      name: optional(object, "name", readString) ?? `case ${index + 1}`,
+      comment: optional(object, "comment", readString),
+      defects: optional(object, "defects", readDefects),
+      setup,
+      steps: required(object, "steps", (steps) => readList(steps, MAX_STEPS))
+        .map((step, i) => within(`step ${i + 1}`, () => readStep(step, setup))),
+    };
+  });
+}
+
+export interface CaseFile {
+  readonly cases: Case[];
+  /** What a campaign noted about the finding that the file holds. */
+  readonly finding?: JsonObject;
+}
+
+/** A case file that is already parsed. */
+export function readCaseFile(value: unknown): CaseFile {
+  required(readObject(value), "format", (format) => {
+    if (format === FORMAT) return;
+    throw new InputError(`This version reads format ${FORMAT}, not ${quote(format)}`);
+  });
+  const file = readObject(value, ["$schema", "format", "comment", "finding", "cases"]);
+  return {
+    cases: required(file, "cases", (cases) => readList(cases, MAX_CASES)).map(readCase),
+    finding: optional(file, "finding", (finding) => readObject(finding)),
+  };
+}
+
+export function parseCaseFile(input: string | Uint8Array): CaseFile {
+  return readCaseFile(parseJson(input));
+}

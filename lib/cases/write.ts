@@ -1,0 +1,86 @@
+// Writes cases for scripts and as JSON, leaving out what has its default value.
+import { USER_LIMIT } from "../abi/constants.ts";
+import { hex, Span, toHex } from "../bytes.ts";
+import { DEFAULT_HARDWARE } from "../cpu/processor.ts";
+import { profileOf } from "../cpu/profiles.ts";
+import { OK, type Outcome } from "../outcome.ts";
+import { FORMAT } from "./read.ts";
+import { type Case, type Expectation, OP_FIELDS, type Setup, Step } from "./step.ts";
+import type { CaseSetup, CaseStep, TestCase } from "./types.ts";
+
+/** A deep copy without undefined members, with each Span as a Uint8Array. */
+export function plain<T>(value: unknown): T {
+  if (value instanceof Span) return value.toBytes() as T;
+  if (Array.isArray(value)) return value.map(plain) as T;
+  if (typeof value !== "object" || value === null) return value as T;
+  const members = Object.entries(value).filter(([, member]) => member !== undefined);
+  return Object.fromEntries(members.map(([key, member]) => [key, plain(member)])) as T;
+}
+
+export function plainStep(step: Step): CaseStep {
+  const { required, optional } = OP_FIELDS[step.op];
+  const defaults = new Step(step.op);
+  const keys = [...optional.filter((key) => step[key] !== defaults[key]), ...required];
+  const fields = Object.fromEntries(keys.map((key) => [key, step[key]]));
+  return plain({ op: step.op, ...fields, expect: step.expect });
+}
+
+/** `explicit` spells out the CPU and the defaults, for a reader that knows neither. */
+export function plainSetup(
+  { cpu, model, userLimit, hardware }: Setup,
+  explicit = false,
+): CaseSetup {
+  const choices = Object.entries(hardware)
+    .filter(([key, value]) => explicit || value !== DEFAULT_HARDWARE[key as keyof typeof hardware]);
+  return plain({
+    cpu: !explicit && cpu.name || profileOf(cpu),
+    model,
+    userLimit: explicit || userLimit !== USER_LIMIT[model] ? userLimit : undefined,
+    hardware: choices.length > 0 ? Object.fromEntries(choices) : undefined,
+  });
+}
+
+export function plainCase(c: Case, explicit = false): TestCase {
+  return {
+    ...plain<{ name: string }>({ name: c.name, comment: c.comment, defects: c.defects }),
+    ...plainSetup(c.setup, explicit),
+    steps: c.steps.map(plainStep),
+  };
+}
+
+/** JSON, with bytes as hex and 64-bit values as "0x..." strings. */
+export function toJson(value: unknown, indent?: number): string {
+  return JSON.stringify(value, function (this: Record<string, unknown>, key, member) {
+    const original = this[key];
+    if (original instanceof Uint8Array) return toHex(original);
+    return typeof member === "bigint" ? hex(member) : member;
+  }, indent);
+}
+
+/** The text of a case file, a step to a line. */
+export function formatCaseFile(cases: readonly TestCase[], header: object = {}): string {
+  const members = (object: object) => toJson(object).slice(1, -1);
+  const body = cases.map(({ steps, ...rest }) =>
+    `{${members(rest)},"steps":[\n${steps.map((step) => `  ${toJson(step)}`).join(",\n")}\n]}`
+  );
+  return `{${members({ format: FORMAT, ...header })},"cases":[\n${body.join(",\n")}\n]}\n`;
+}
+
+/** All that an outcome shows. A fatal one shows only that it was. */
+export function observed(out: Outcome): Expectation {
+  if (out.fatal) return { errno: out.errno };
+  const { errno, data, ucontext, value, length, sp, flags, update, ts, preempt } = out;
+  const assertion = out.assertion !== "";
+  return { errno, data, ucontext, value, length, sp, flags, update, ts, preempt, assertion };
+}
+
+/** The same, less the zeros and empty buffers of what the operation does not produce. */
+export function observedBriefly(out: Outcome, { op }: Step): Expectation {
+  const all = observed(out);
+  const reads = op.endsWith(".get") && out.errno === OK;
+  const keep = ([key, value]: [string, unknown]) =>
+    value instanceof Span
+      ? value.length > 0 || key === "data" && reads
+      : key === "flags" || key === "value" && op.startsWith("trap.") || Boolean(value);
+  return Object.fromEntries(Object.entries(all).filter(keep));
+}
