@@ -22,7 +22,8 @@ export async function compile(
     output = await new Deno.Command(program, { args: [...flags, ...args], cwd: folder }).output();
   } catch (error) {
     const cause = error instanceof Deno.errors.NotFound ? "not found" : messageOf(error);
-    throw new InputError(`Cannot run the C compiler ${program}: ${cause}. Install one, or set CC`);
+    const hint = program === compilerCommand()[0] ? ". Install a C compiler, or set CC" : "";
+    throw new InputError(`Cannot run ${program}: ${cause}${hint}`);
   }
   const text = (bytes: Uint8Array) => new TextDecoder().decode(bytes).trimEnd();
   if (output.success) return text(output.stdout);

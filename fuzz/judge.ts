@@ -57,7 +57,7 @@ function excuseFor({ step, aspect }: Violation, expected: readonly Outcome[]): n
 }
 
 /**
- * A violation is excused only while the target has matched the oracle byte for byte, so a known
+ * A violation is excused only if the oracle commits it too, and a mismatch never is, so a known
  * defect cannot hide a new fault beside it.
  */
 export function judge(
@@ -69,9 +69,12 @@ export function judge(
 ): Verdict {
   const mismatch = actual === expected ? undefined : firstMismatch(c, variant, expected, actual);
   const excused: Excused[] = [];
+  const oraclesOwn = mismatch && checkProperties(c, expected, arena);
   for (const violation of checkProperties(c, actual, arena)) {
     const { step, property, aspect, what } = violation;
-    const site = mismatch && step >= mismatch.step ? 0 : excuseFor(violation, expected);
+    const isOraclesToo = !mismatch || step < mismatch.step || what !== mismatch.field &&
+        oraclesOwn!.some((own) => own.step === step && own.what === what);
+    const site = isOraclesToo ? excuseFor(violation, expected) : 0;
     if (site) excused.push({ step, property, aspect, what, site });
     else return { mismatch, violation, excused };
   }

@@ -118,7 +118,7 @@ export async function buildKernelIn(
   const extra = coverage ? ["--coverage", "-O0"] : [];
   writeFiles(folder, subjectFiles(source));
   const [glue] = await allFinished<string | void>([
-    buildGlue(coverage ? ["-DHX_COVERAGE"] : []),
+    buildGlue(coverage ? ["-DHX_KEEP_VARIABLES"] : []),
     compileSubject(folder, source.path, extra),
   ]);
   const [own, guard, begin, end] = ["glue.o", "guard.o", "begin.o", "end.o"]

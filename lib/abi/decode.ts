@@ -49,7 +49,9 @@ export function shapeOf(bytes: Span, options: ReadOptions): Shape {
   const kind = options.as ? oneOf("kind of buffer", options.as, BUFFER_KINDS) : guess?.kind;
   if (!kind) {
     throw new InputError(
-      `Cannot tell what these ${bytes.length} bytes are; say which of ${BUFFER_KINDS.join(", ")}`,
+      `Cannot tell what these ${bytes.length} bytes are; say which with --as: ${
+        BUFFER_KINDS.join(", ")
+      }`,
     );
   }
   const narrow = bytes.length === (kind === "ucontext" ? UCONTEXT.ilp32 : FPREGS32).sizeof;

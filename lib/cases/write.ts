@@ -3,7 +3,7 @@ import { USER_LIMIT } from "../abi/constants.ts";
 import { hex, Span, toHex } from "../bytes.ts";
 import { DEFAULT_HARDWARE } from "../cpu/processor.ts";
 import { profileOf } from "../cpu/profiles.ts";
-import { OK, type Outcome } from "../outcome.ts";
+import type { Outcome } from "../outcome.ts";
 import { FORMAT } from "./read.ts";
 import { type Case, type Expectation, OP_FIELDS, type Setup, Step } from "./step.ts";
 import type { CaseSetup, CaseStep, TestCase } from "./types.ts";
@@ -74,13 +74,18 @@ export function observed(out: Outcome): Expectation {
   return { errno, data, ucontext, value, length, sp, flags, update, ts, preempt, assertion };
 }
 
-/** The same, less the zeros and empty buffers of what the operation does not produce. */
+/** The same, less the empty buffers and zero values that the operation never produces. */
 export function observedBriefly(out: Outcome, { op }: Step): Expectation {
   const all = observed(out);
-  const reads = op.endsWith(".get") && out.errno === OK;
-  const keep = ([key, value]: [string, unknown]) =>
-    value instanceof Span
-      ? value.length > 0 || key === "data" && reads
-      : key === "flags" || key === "value" && op.startsWith("trap.") || Boolean(value);
-  return Object.fromEntries(Object.entries(all).filter(keep));
+  const { data, ucontext, value, length, sp } = all;
+  const producesData = op.endsWith(".get") || op === "signal.deliver" || op === "kernel.call";
+  const producesMore = op === "context.get" || op === "signal.deliver";
+  return {
+    ...all,
+    data: producesData ? data : undefined,
+    ucontext: producesMore ? ucontext : undefined,
+    length: producesMore || length ? length : undefined,
+    value: op.startsWith("trap.") || op === "kernel.call" || value ? value : undefined,
+    sp: sp || undefined,
+  };
 }

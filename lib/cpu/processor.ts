@@ -3,6 +3,7 @@ import { AVX, LEGACY, MODELLED, MXCSR_INIT, SSE, X87 } from "../abi/constants.ts
 import { FXSAVE, FXSAVE_USED, IMAGE_SIZE, XSAVE } from "../abi/structs.ts";
 import { COMPACTED, compactedOffset, isCompacted } from "../abi/xsave.ts";
 import { type Arena, type Span, ZEROS } from "../bytes.ts";
+import { hasReservedMxcsr, loadsMxcsr, type ProtectionFault, xrstorFaults } from "./faults.ts";
 import type { Cpu } from "./profiles.ts";
 import { copyX87, initialiseX87, isX87Initial, settleX87 } from "./x87.ts";
 
@@ -18,28 +19,8 @@ export interface Hardware {
 
 export const DEFAULT_HARDWARE: Hardware = { save: "xsaveopt", inUse: 0, pointers: "kept" };
 
-/** Each way for one of these instructions to raise #GP. */
-export const PROTECTION_FAULTS = {
-  "alignment": "The area is aligned to 16 bytes for FXSAVE and FXRSTOR, and to 64 for the rest.",
-  "bv-enabled": "In the standard form, XSTATE_BV has no bit outside XCR0.",
-  "xcomp-zero": "In the standard form, XCOMP_BV is zero.",
-  "compaction": "The compacted form needs a processor that has XSAVEC.",
-  "xcomp-enabled": "In the compacted form, XCOMP_BV has no component outside XCR0.",
-  "bv-in-xcomp": "In the compacted form, XSTATE_BV has no bit outside XCOMP_BV.",
-  "header-reserved": "Header bytes 16-23 are zero, and in the compacted form 24-63 too.",
-  "mxcsr-reserved": "An MXCSR that is loaded has no reserved bit, that is none outside MXCSR_MASK.",
-} as const;
-export type ProtectionFault = keyof typeof PROTECTION_FAULTS;
-
 export type Restore = "fxrstor" | "xrstor";
 export type Save = "fxsave" | "xsave" | "xsaveopt" | "xsavec";
-
-export function alignmentFault(
-  instruction: Restore | Save,
-  address: number,
-): ProtectionFault | undefined {
-  return address % (instruction.startsWith("fx") ? 16 : 64) ? "alignment" : undefined;
-}
 
 export class Processor {
   /** A register image. Whoever writes to it calls `touch`. */
@@ -83,7 +64,7 @@ export class Processor {
   }
 
   fxrstor(area: Span, wide: boolean): ProtectionFault | undefined {
-    if (area.get(FXSAVE.mxcsr) & ~this.cpu.mxcsrMask) return "mxcsr-reserved";
+    if (hasReservedMxcsr(this.cpu, area)) return "mxcsr-reserved";
     this.registers.take(FXSAVE.mxcsr, area);
     this.#loadLegacy(area, LEGACY, LEGACY, wide);
   }
@@ -126,15 +107,13 @@ export class Processor {
   xrstor(area: Span, mask: number, wide: boolean): ProtectionFault | undefined {
     const { registers, cpu } = this;
     const compacted = isCompacted(area);
-    const fault = compacted ? this.#compactedFault(area) : this.#standardFault(area);
-    if (fault) return fault;
+    const faults = xrstorFaults(cpu, area, mask, this.hasCompaction);
+    if (faults.length > 0) return faults[0];
 
     const requested = mask & cpu.xcr0;
     const present = area.get(XSAVE.xstate_bv);
-    if (compacted ? requested & present & SSE : requested & (SSE | AVX)) {
-      if (area.get(FXSAVE.mxcsr) & ~cpu.mxcsrMask) return "mxcsr-reserved";
-      registers.take(FXSAVE.mxcsr, area);
-    } else if (compacted && requested & SSE) registers.set(FXSAVE.mxcsr, MXCSR_INIT);
+    if (loadsMxcsr(area, requested)) registers.take(FXSAVE.mxcsr, area);
+    else if (compacted && requested & SSE) registers.set(FXSAVE.mxcsr, MXCSR_INIT);
 
     this.#loadLegacy(area, requested, present, wide);
     for (const component of cpu.components) {
@@ -147,22 +126,6 @@ export class Processor {
       } else if (requested & this.#touched & bits) registers.part(image).fill(0);
     }
     this.#touched = this.#touched & ~requested | requested & present & MODELLED;
-  }
-
-  #standardFault(area: Span): ProtectionFault | undefined {
-    if (area.get(XSAVE.xstate_bv) & ~this.cpu.xcr0 || area.high(XSAVE.xstate_bv)) {
-      return "bv-enabled";
-    }
-    if (area.get(XSAVE.xcomp_bv) || area.high(XSAVE.xcomp_bv)) return "xcomp-zero";
-    if (area.get(XSAVE.xsh_reserved) || area.high(XSAVE.xsh_reserved)) return "header-reserved";
-  }
-
-  #compactedFault(area: Span): ProtectionFault | undefined {
-    if (!this.hasCompaction) return "compaction";
-    const xcomp = area.get(XSAVE.xcomp_bv);
-    if (xcomp & ~this.cpu.xcr0 || area.high(XSAVE.xcomp_bv) !== COMPACTED) return "xcomp-enabled";
-    if (area.get(XSAVE.xstate_bv) & ~xcomp || area.high(XSAVE.xstate_bv)) return "bv-in-xcomp";
-    if (!area.part(XSAVE.xsh_reserved).isZero()) return "header-reserved";
   }
 
   #loadLegacy(area: Span, requested: number, present: number, wide: boolean): void {

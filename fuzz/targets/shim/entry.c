@@ -33,7 +33,7 @@ hx_attach(int32_t *shared)
 
 	hx_shared = shared;
 	hx_install_guard();
-#ifndef HX_COVERAGE
+#ifndef HX_KEEP_VARIABLES
 	/* A linker that reorders its input leaves the marks meaningless. */
 	if (data_size == 0 && begin < known && known < end && end - begin <= sizeof (pristine)) {
 		data_size = end - begin;

@@ -1,0 +1,73 @@
+// Campaigns from scripts.
+import { AssertionError } from "node:assert";
+import { parseCaseFile } from "../lib/cases/read.ts";
+import type { TestCase } from "../lib/cases/types.ts";
+import { formatCaseFile, plainCase } from "../lib/cases/write.ts";
+import { printable } from "../lib/text.ts";
+import { Campaign } from "./campaign/campaign.ts";
+import {
+  checkOptions,
+  type FuzzOptions,
+  type FuzzSummary,
+  randomSeed,
+} from "./campaign/options.ts";
+import { Progress } from "./campaign/progress.ts";
+import { Runner } from "./campaign/runner.ts";
+import { type Implementation, implementationTarget } from "./targets/implementation.ts";
+import { oracleTarget } from "./targets/target.ts";
+
+/**
+ * Runs a campaign. It needs no permission unless an option names a file, a command or workers.
+ *
+ * ```ts
+ * import assert from "node:assert/strict";
+ * import { fuzz } from "@fpu-oracle/fpu-oracle";
+ *
+ * const { cases, findings } = await fuzz({ seed: 1, cases: 500 });
+ * assert.deepEqual([cases, findings], [500, []]);
+ * ```
+ */
+export async function fuzz(options: FuzzOptions = {}): Promise<FuzzSummary> {
+  checkOptions(options);
+  const { implementation, kernel, module, exec, workers, out, state } = options;
+  const runner = (kernel ?? module ?? exec ?? workers) === undefined
+    ? new Runner(() => implementation ? implementationTarget(implementation) : oracleTarget())
+    : undefined;
+  if (runner && (out ?? state) === undefined) {
+    const seeded = { ...options, seed: options.seed ?? randomSeed() };
+    return await new Campaign(seeded, [runner], new Progress(), { saved: [], seeds: [] }).run();
+  }
+  // Loaded only now, so that the rest also runs where there is no Deno.
+  const { launch } = await import("./campaign/launch.ts");
+  return await launch(options, runner);
+}
+
+/**
+ * Fuzzes an implementation, and throws an AssertionError that holds the minimal case of its first
+ * fault. By default it runs 5,000 cases of seed 1, so a test gives the same result every time.
+ */
+export async function assertConforms(
+  implementation: Implementation,
+  options: Pick<FuzzOptions, "seed" | "cases" | "cpu" | "strict"> = {},
+): Promise<void> {
+  const { findings: [finding], target, seed } = await fuzz({
+    seed: 1,
+    cases: 5000,
+    ...options,
+    implementation,
+    failFast: true,
+  });
+  if (!finding) return;
+  const lines = [`${target} does not conform (seed ${seed})`, finding.summary, ...finding.details];
+  throw new AssertionError({ message: printable(`${lines.join("\n  ")}\n\n${finding.caseFile}`) });
+}
+
+/** The cases of a case file. Throws an InputError that names the case and the field at fault. */
+export function parseCases(file: string | Uint8Array): TestCase[] {
+  return parseCaseFile(file).cases.map((c) => plainCase(c));
+}
+
+/** The text of a case file. */
+export function formatCases(cases: readonly TestCase[]): string {
+  return formatCaseFile(cases);
+}

@@ -1,0 +1,37 @@
+// fast-check as one would first write it: random bytes for the peer's four operations, on the
+// oracle and on a compiled fpu.c. Takes the library and the seconds; prints operations a second.
+import fc from "fast-check";
+import { ucxLength } from "../../lib/abi/structs.ts";
+import { buildContext, buildXregs, DEFAULT_ADDRESS } from "../../lib/abi/build.ts";
+import { readCase } from "../../lib/cases/read.ts";
+import { SHIPPED } from "../../lib/kernel/seam.ts";
+import { runCase } from "../../lib/machine.ts";
+import { firstMismatch } from "../judge.ts";
+import { CompiledFpu } from "../targets/compiled_fpu.ts";
+
+const [library, seconds] = Deno.args;
+const fpu = new CompiledFpu(library);
+const bytes = (length: number) => fc.uint8Array({ minLength: length, maxLength: length });
+const { ucontext } = buildContext();
+const [at, size] = [DEFAULT_ADDRESS, ucxLength(~0)];
+let operations = 0;
+
+const started = performance.now();
+fc.assert(
+  fc.property(bytes(buildXregs().length), bytes(size), (xregs, data) => {
+    const c = readCase({
+      cpu: "skylake-sp",
+      model: "lp64",
+      steps: [
+        { op: "xregs.set", data: xregs },
+        { op: "xregs.get" },
+        { op: "context.set", ucontext, memory: [{ at, data }] },
+        { op: "context.get", at, size },
+      ],
+    });
+    operations += c.steps.length;
+    return !firstMismatch(c, SHIPPED, runCase(c), runCase(c, SHIPPED, undefined, fpu));
+  }),
+  { seed: 1, numRuns: Number.MAX_SAFE_INTEGER, interruptAfterTimeLimit: 1000 * Number(seconds) },
+);
+console.log(operations / (performance.now() - started) * 1000);

@@ -1,0 +1,323 @@
+// Hands out jobs, and takes in their reports in order. It touches no file and starts no process.
+import { readCase } from "../../lib/cases/read.ts";
+import { defectsOf, siteNames } from "../../lib/defects.ts";
+import { type Attribute, EventChannel, type EventInit } from "../../lib/events.ts";
+import { SHIPPED } from "../../lib/kernel/seam.ts";
+import { RULES } from "../../lib/rules.ts";
+import type { Finding } from "../findings/finding.ts";
+import { type Abilities, supports } from "../targets/target.ts";
+import { type Executor, type OpeningJob, reachOf, type Report } from "./jobs.ts";
+import { DEFAULT_SECONDS, type FuzzOptions, type FuzzSummary } from "./options.ts";
+import type { Progress } from "./progress.ts";
+import { DEFAULT_CRASH_LIMIT, Serd } from "./serd.ts";
+
+/** What outlasts a campaign. */
+export interface Store {
+  readonly saved: OpeningJob["saved"];
+  /** Cases to mutate from, as JSON. */
+  readonly seeds: readonly string[];
+  /** Returns the file's name. */
+  saveFinding?(finding: Finding): string;
+  checkpoint?(progress: Progress): void;
+}
+
+const CHECKPOINT_MILLISECONDS = 5000;
+const PROGRESS_MILLISECONDS = 250;
+/** Long enough to make the round trip negligible, and short enough to stop promptly. */
+const JOB = { milliseconds: 60, firstSize: 50, smallest: 5, largest: 20_000 };
+/** A worker has its next job in hand while it runs one. */
+const JOBS_IN_HAND = 2;
+
+export class Campaign {
+  readonly #events: EventChannel;
+  readonly #serd: Serd;
+  #target!: Abilities;
+  #fixed = 0;
+  #limit = Infinity;
+  #deadline = Infinity;
+  #ended: FuzzSummary["ended"] | undefined;
+  #next = 0;
+  #jobSize = JOB.firstSize;
+  /** Reports that came ahead of their turn, by position. */
+  readonly #early = new Map<number, Report>();
+  /** Taking in reports is a queue, since publishing can wait. */
+  #settling: Promise<void> = Promise.resolve();
+  #wakeups: (() => void)[] = [];
+  #clock = 0;
+  #lastProgress = 0;
+  #failure: { error: unknown } | undefined;
+
+  constructor(
+    private readonly options: FuzzOptions & { seed: number },
+    private readonly executors: readonly Executor[],
+    private readonly progress: Progress,
+    private readonly store: Store,
+  ) {
+    this.#events = options.events ?? new EventChannel();
+    this.#serd = new Serd(options.crashLimit ?? DEFAULT_CRASH_LIMIT, progress.recentDeaths);
+  }
+
+  async run(): Promise<FuzzSummary> {
+    const { signal } = this.options;
+    const abort = () => this.#stop("signal");
+    signal?.addEventListener("abort", abort);
+    if (signal?.aborted) abort();
+    let timer: ReturnType<typeof setInterval> | undefined;
+    try {
+      await this.#prepare();
+      await this.#open();
+      timer = setInterval(() => this.#inTurn(() => this.#checkpoint()), CHECKPOINT_MILLISECONDS);
+      const lanes = this.executors.flatMap((executor) =>
+        Array(executor.inProcess ? 1 : JOBS_IN_HAND).fill(executor)
+      );
+      await Promise.all(
+        lanes.map((executor) => this.#work(executor).catch((error) => this.#fail(error))),
+      );
+      clearInterval(timer);
+      await this.#inTurn(() => this.#finish());
+      if (this.#failure) throw this.#failure.error;
+      return this.#summary();
+    } finally {
+      clearInterval(timer);
+      signal?.removeEventListener("abort", abort);
+      await this.#events.drain();
+    }
+  }
+
+  async #prepare(): Promise<void> {
+    const { options, executors, progress } = this;
+    const { seed, cases, cpu, strict = false, failFast = false, shard = { index: 1, count: 1 } } =
+      options;
+    [this.#target] = await Promise.all(executors.map((executor) => executor.open()));
+    const fixed = this.#fixed = await executors[0].probe();
+    if (!progress.counters.opened) {
+      const usable = this.store.seeds.map((json) => ({ json, c: readCase(JSON.parse(json)) }))
+        .filter(({ c }) => cpu === undefined && c.steps.length > 0 && supports(this.#target, c));
+      progress.kept = usable.map(({ json }) => ({ position: -1, json }));
+    }
+    progress.recallFeatures({ ...SHIPPED, fixed });
+    const [shardIndex, shardCount] = [shard.index - 1, shard.count];
+    const [crashLimit, { signatures }] = [this.#serd.limit, progress.counters];
+    const plan = {
+      seed,
+      shardIndex,
+      shardCount,
+      cpu,
+      fixed,
+      strict,
+      failFast,
+      crashLimit,
+      signatures,
+    };
+    await Promise.all(executors.map((executor) => executor.configure(plan)));
+
+    if (cases !== undefined) this.#limit = Math.ceil((cases - shardIndex) / shardCount);
+    this.#next = progress.counters.cases;
+    await this.#publish("campaign", "start", {
+      target: this.#target.name,
+      seed,
+      shard: `${shard.index}/${shard.count}`,
+      workers: executors.length,
+      resumedAt: this.#next,
+      fixed: siteNames(fixed),
+    });
+    this.#clock = performance.now();
+    this.#deadline = Date.now() +
+      1000 * (options.seconds ?? (cases === undefined ? DEFAULT_SECONDS : Infinity));
+    if (failFast && progress.findings.length > 0) this.#stop("finding");
+  }
+
+  get #jsonDeadline(): number | null {
+    return this.#deadline === Infinity ? null : this.#deadline;
+  }
+
+  /** A resumed campaign has its saved findings in its checkpoint already. */
+  async #open(): Promise<void> {
+    const { counters } = this.progress;
+    if (counters.opened) return;
+    const report = await this.executors[0].runOpening({
+      saved: this.store.saved,
+      deadline: this.#jsonDeadline,
+    });
+    await this.#noteDeaths(report);
+    await this.#announce(report);
+    counters.opened = this.#ended !== "signal";
+    this.#checkpoint();
+  }
+
+  async #work(executor: Executor): Promise<void> {
+    while (!this.#ended && this.#next < this.#limit) {
+      if (Date.now() >= this.#deadline) return this.#stop("time");
+      const from = this.#next;
+      const to = Math.min(from + this.#jobSize, this.#limit, reachOf(this.progress.counters.cases));
+      if (to <= from) {
+        await new Promise<void>((wake) => this.#wakeups.push(wake));
+        continue;
+      }
+      this.#next = to;
+      const { kept } = this.progress;
+      const report = await executor.runRange({
+        from,
+        to,
+        kept,
+        keptBefore: 0,
+        deadline: this.#jsonDeadline,
+      });
+      const fitting = report.cases * JOB.milliseconds / Math.max(report.milliseconds, 1);
+      this.#jobSize = Math.round(
+        Math.max(JOB.smallest, Math.min(fitting, 2 * this.#jobSize, JOB.largest)),
+      );
+      await this.#inTurn(() => this.#receive(from, to, report));
+      // Lets timers and signals through when the runner is in this process.
+      if (executor.inProcess) await new Promise((resolve) => setTimeout(resolve));
+    }
+  }
+
+  #inTurn(task: () => void | Promise<void>): Promise<void> {
+    return this.#settling = this.#settling.then(task).catch((error) => this.#fail(error));
+  }
+
+  async #receive(from: number, to: number, report: Report): Promise<void> {
+    const { progress } = this;
+    await this.#noteDeaths(report);
+    if (report.cases > 0) this.#early.set(from, report);
+    for (
+      let next;
+      this.#ended !== "finding" && (next = this.#early.get(progress.counters.cases));
+    ) {
+      this.#early.delete(progress.counters.cases);
+      progress.absorb(next);
+      await this.#announce(next);
+    }
+    // A job cut short by its own finding waits for the earlier jobs, which may hold an earlier one.
+    const cutShort = from + report.cases < to;
+    if (cutShort && Date.now() >= this.#deadline) this.#stop("time");
+    else if (cutShort && !this.options.failFast) this.#stop("crashes");
+    else if (cutShort) this.#limit = Math.min(this.#limit, to);
+    this.#wake();
+
+    if (performance.now() - this.#lastProgress < PROGRESS_MILLISECONDS) return;
+    this.#lastProgress = performance.now();
+    this.#events.tryPublish({ ...event("campaign", "progress", this.#figures()), priority: "low" });
+  }
+
+  async #noteDeaths({ deaths }: Report): Promise<void> {
+    for (const { time, reason } of deaths) {
+      this.progress.counters.deaths++;
+      const fired = this.#serd.record(time);
+      this.progress.recentDeaths = this.#serd.times;
+      if (fired) this.#stop("crashes");
+      await this.#publish("target", "crash", { reason, fired });
+    }
+  }
+
+  async #announce({ known, found }: Report): Promise<void> {
+    const { progress } = this;
+    for (const id of defectsOf(known).filter((id) => !progress.counters.known.includes(id))) {
+      progress.counters.known.push(id);
+      await this.#publish("defect", "met", { id });
+    }
+    for (const { signature, finding } of found) {
+      if (this.#ended === "finding" || !progress.admit(signature, finding)) continue;
+      if (this.options.failFast) this.#stop("finding");
+      try {
+        finding.file ??= this.store.saveFinding?.(finding);
+      } finally {
+        // Even if it could not be saved, it is not lost.
+        const { id, summary, details, file } = finding;
+        await this.#publish("finding", "new", { id, summary, details, ...file && { file } });
+      }
+    }
+  }
+
+  #checkpoint(): void {
+    this.#tick();
+    if (this.progress.counters.opened && !this.#failure) this.store.checkpoint?.(this.progress);
+  }
+
+  /** Reports past a gap stay out of the checkpoint, which will reach them again, but not unsaid. */
+  async #finish(): Promise<void> {
+    this.#checkpoint();
+    for (const [, report] of [...this.#early].sort(([a], [b]) => a - b)) {
+      if (this.#ended !== "finding") this.progress.absorb({ ...report, novel: [] });
+      await this.#announce(report);
+    }
+    this.#ended ??= "cases";
+    const ended = this.#failure ? "error" : this.#ended;
+    await this.#publish("campaign", "end", {
+      ...this.#figures(),
+      ended,
+      dropped: this.#events.dropped,
+    });
+  }
+
+  #tick(): void {
+    const now = performance.now();
+    this.progress.counters.seconds += (now - this.#clock) / 1000;
+    this.#clock = now;
+  }
+
+  #figures(): Record<string, number> {
+    this.#tick();
+    const { seconds, cases, steps, rules, kept, findings } = this.#summary();
+    return {
+      seconds,
+      cases,
+      steps,
+      rulesHit: rules.hit,
+      rulesTotal: rules.total,
+      kept,
+      findings: findings.length,
+    };
+  }
+
+  #summary(): FuzzSummary {
+    const { counters: { seconds, cases, steps, ruleHits, errnos, known }, kept, findings } =
+      this.progress;
+    const missed = RULES.map(({ id }) => id).filter((id) => !ruleHits[id]);
+    return {
+      target: this.#target.name,
+      seed: this.options.seed,
+      seconds: Math.round(seconds * 1000) / 1000,
+      cases,
+      steps,
+      rules: { hit: RULES.length - missed.length, total: RULES.length, missed },
+      outcomes: Object.fromEntries(
+        Object.entries(errnos).sort(([a, m], [b, n]) => n - m || a.localeCompare(b)),
+      ),
+      known: known.toSorted((a, b) => a.localeCompare(b, "en", { numeric: true })),
+      fixed: siteNames(this.#fixed),
+      kept: kept.length,
+      findings,
+      ended: this.#ended ?? "cases",
+    };
+  }
+
+  #stop(reason: FuzzSummary["ended"]): void {
+    if (reason === "finding") this.#ended = reason;
+    this.#ended ??= reason;
+    for (const executor of this.executors) executor.stop();
+    this.#wake();
+  }
+
+  #fail(error: unknown): void {
+    this.#failure ??= { error };
+    this.#stop("signal");
+  }
+
+  #wake(): void {
+    for (const wake of this.#wakeups.splice(0)) wake();
+  }
+
+  async #publish(
+    name: string,
+    subclass: string,
+    attributes: Record<string, Attribute>,
+  ): Promise<void> {
+    await this.#events.publish(event(name, subclass, attributes));
+  }
+}
+
+function event(name: string, subclass: string, attributes: Record<string, Attribute>): EventInit {
+  return { vendor: "fpu-oracle", driver: "fuzz", class: name, subclass, attributes };
+}

@@ -1,0 +1,56 @@
+// The folder of `--out`: a case file for each finding, and kept cases under kept/.
+import { basename, join } from "node:path";
+import { type CaseFile, parseCaseFile } from "../../lib/cases/read.ts";
+import type { TestCase } from "../../lib/cases/types.ts";
+import { formatCaseFile, plainCase, toJson } from "../../lib/cases/write.ts";
+import { InputError, within } from "../../lib/text.ts";
+import { jsonFilesIn, readFile, statOf, writeAtomically } from "../files.ts";
+import type { Finding } from "../findings/finding.ts";
+import type { Store } from "./campaign.ts";
+
+export function readCaseFileAt(path: string): CaseFile {
+  const bytes = readFile(path);
+  return within(path, () => parseCaseFile(bytes));
+}
+
+export function keptFilesIn(folder: string): string[] {
+  return jsonFilesIn(join(folder, "kept"));
+}
+
+export function saveKept(folder: string, name: string, cases: readonly TestCase[]): void {
+  writeAtomically(join(folder, "kept", `${name}.json`), formatCaseFile(cases));
+}
+
+export function saveFinding(
+  folder: string,
+  { id, caseFile }: Pick<Finding, "id" | "caseFile">,
+): string {
+  const file = join(folder, `${basename(id)}.json`);
+  writeAtomically(file, caseFile);
+  return file;
+}
+
+/**
+ * What earlier campaigns left. A file that is no case file goes to `skipped` and stays as it is.
+ * A shard's own kept cases are no seeds, so running a shard again does the same work.
+ */
+export function readOutFolder(
+  folder: string,
+  skipped: (error: InputError) => void,
+): Pick<Store, "saved" | "seeds"> {
+  if (statOf(folder)?.isDirectory === false) throw new InputError(`${folder} is not a folder`);
+  const casesIn = (file: string) => {
+    try {
+      return readCaseFileAt(file).cases.map((c) => ({ file, json: toJson(plainCase(c)) }));
+    } catch (error) {
+      if (!(error instanceof InputError)) throw error;
+      skipped(error);
+      return [];
+    }
+  };
+  const seedFiles = keptFilesIn(folder).filter((file) => !basename(file).startsWith("shard-"));
+  return {
+    saved: jsonFilesIn(folder).flatMap(casesIn),
+    seeds: seedFiles.flatMap(casesIn).map(({ json }) => json),
+  };
+}

@@ -1,0 +1,211 @@
+// The fuzzing loop: generate, run, judge.
+import { Arena } from "../../lib/bytes.ts";
+import { readCase } from "../../lib/cases/read.ts";
+import type { Case } from "../../lib/cases/step.ts";
+import { plainCase, toJson } from "../../lib/cases/write.ts";
+import { readCpu } from "../../lib/cpu/profiles.ts";
+import { SHIPPED } from "../../lib/kernel/seam.ts";
+import { runCase } from "../../lib/machine.ts";
+import { OK, type Outcome } from "../../lib/outcome.ts";
+import { NUMBERED_RULES } from "../../lib/rules.ts";
+import { type Bench, investigate } from "../findings/finding.ts";
+import { type Problem, problemsIn } from "../findings/problem.ts";
+import { ALL_CPUS, Generator, type Trial } from "../generate/cases.ts";
+import { judge } from "../judge.ts";
+import { learnVariant, probesFor } from "../probe.ts";
+import { type Abilities, runOne, supports, type Target } from "../targets/target.ts";
+import { FeatureSet } from "./features.ts";
+import {
+  type Executor,
+  horizonOf,
+  type OpeningJob,
+  type Plan,
+  type RangeJob,
+  type Report,
+} from "./jobs.ts";
+import { Serd } from "./serd.ts";
+
+/** How long minimising may go on once the campaign is meant to have stopped. */
+const GRACE_MILLISECONDS = 2000;
+const NO_PROBLEMS: readonly Problem[] = [];
+
+function emptyReport(): Report {
+  const ruleHits = Array<number>(NUMBERED_RULES.length).fill(0);
+  const lists = { novel: [], found: [], deaths: [] };
+  return { cases: 0, steps: 0, milliseconds: 0, ruleHits, errnos: {}, known: 0, ...lists };
+}
+
+export class Runner implements Executor {
+  readonly inProcess = true;
+  #target!: Target;
+  #plan!: Plan;
+  #bench!: Bench;
+  #generator!: Generator;
+  #serd!: Serd;
+  readonly #arena = new Arena(1 << 21);
+  /** These hold only what earlier cases showed, so they filter without changing any result. */
+  readonly #features = new FeatureSet();
+  #signatures = new Set<string>();
+  readonly #kept: Case[] = [];
+  readonly #keptPositions: number[] = [];
+  #keptInReach = 0;
+  #stopAt = Infinity;
+
+  constructor(private readonly openTarget: () => Target | Promise<Target>) {}
+
+  async open(): Promise<Abilities> {
+    const { name, ops, models } = this.#target = await this.openTarget();
+    return { name, ops, models };
+  }
+
+  async probe(): Promise<number> {
+    return (await learnVariant(this.#target)).fixed;
+  }
+
+  configure(plan: Plan): Promise<void> {
+    const target = this.#target;
+    const variant = { ...SHIPPED, fixed: plan.fixed };
+    const cpus = plan.cpu === undefined ? ALL_CPUS : [readCpu(plan.cpu)];
+    const isOverdue = () => Date.now() > this.#stopAt + GRACE_MILLISECONDS;
+    this.#plan = plan;
+    this.#bench = { target, variant, strict: plan.strict, isOverdue };
+    this.#generator = new Generator(
+      plan.seed,
+      { ops: target.ops, models: target.models, cpus },
+      variant,
+      this.#arena,
+    );
+    this.#serd = new Serd(plan.crashLimit);
+    this.#signatures = new Set(plan.signatures);
+    return Promise.resolve();
+  }
+
+  stop(): void {
+    this.#stopAt = Math.min(this.#stopAt, Date.now());
+  }
+
+  async close(): Promise<void> {
+    await this.#target?.close?.();
+  }
+
+  async runOpening({ saved, deadline }: OpeningJob): Promise<Report> {
+    const target = this.#target;
+    const report = emptyReport();
+    this.#stopAt = Math.min(this.#stopAt, deadline ?? Infinity);
+    const cases = [
+      ...saved.map(({ file, json }) => ({ file, c: readCase(JSON.parse(json)) })),
+      ...this.#plan.cpu === undefined ? probesFor(target).map((c) => ({ file: undefined, c })) : [],
+    ];
+    for (const { file, c } of cases) {
+      if (Date.now() >= this.#stopAt) break;
+      if (!supports(target, c)) continue;
+      const trial = { ...c, outcomes: runCase(c, this.#bench.variant) };
+      const deaths = target.deaths;
+      const actual = await runOne(target, c);
+      if (target.deaths !== deaths) this.#noteDeath(report, actual);
+      await this.#lookInto(this.#judge(trial, actual, report), trial, actual, report, file);
+    }
+    return report;
+  }
+
+  async runRange({ from, to, kept, keptBefore, deadline }: RangeJob): Promise<Report> {
+    const started = performance.now();
+    const target = this.#target;
+    const report = emptyReport();
+    this.#stopAt = Math.min(this.#stopAt, deadline ?? Infinity);
+    for (const { position, json } of kept.slice(this.#kept.length - keptBefore)) {
+      this.#kept.push(readCase(JSON.parse(json)));
+      this.#keptPositions.push(position);
+    }
+
+    while (from + report.cases < to && Date.now() < this.#stopAt) {
+      const first = from + report.cases;
+      const trials = this.#generate(first, Math.min(first + target.batchSize, to));
+      const deaths = target.deaths;
+      const pending = target.isOracle ? [trials[0].outcomes] : target.run(trials, this.#arena);
+      const results = pending instanceof Promise ? await pending : pending;
+      if (target.deaths !== deaths) this.#noteDeath(report, results.at(-1)!);
+      for (let i = 0; i < results.length; i++) {
+        this.#count(first + i, trials[i], results[i], report);
+        const problems = this.#judge(trials[i], results[i], report);
+        if (problems.length > 0) await this.#lookInto(problems, trials[i], results[i], report);
+      }
+    }
+    report.milliseconds = performance.now() - started;
+    return report;
+  }
+
+  #generate(from: number, to: number): Trial[] {
+    const { shardIndex, shardCount } = this.#plan;
+    const trials: Trial[] = [];
+    this.#arena.reset();
+    for (let position = from; position < to; position++) {
+      // A batch that a death cut short is generated again from an earlier position.
+      const horizon = horizonOf(position);
+      const positions = this.#keptPositions;
+      while (this.#keptInReach > 0 && positions[this.#keptInReach - 1] >= horizon) {
+        this.#keptInReach--;
+      }
+      while (this.#keptInReach < positions.length && positions[this.#keptInReach] < horizon) {
+        this.#keptInReach++;
+      }
+      trials.push(
+        this.#generator.generate(position * shardCount + shardIndex, this.#kept, this.#keptInReach),
+      );
+    }
+    return trials;
+  }
+
+  #count(position: number, trial: Trial, actual: readonly Outcome[], report: Report): void {
+    const { errnos, ruleHits } = report;
+    let accepted = 0;
+    for (const { errno } of actual) {
+      if (errno === OK) accepted++;
+      else errnos[errno] = (Object.hasOwn(errnos, errno) ? errnos[errno] : 0) + 1;
+    }
+    errnos[OK] = (errnos[OK] ?? 0) + accepted;
+    for (const { rules } of trial.outcomes) for (const { index } of rules) ruleHits[index]++;
+    report.cases++;
+    report.steps += actual.length;
+    const sightings = this.#features.addCase(trial, trial.outcomes);
+    if (sightings.length === 0) return;
+    const steps = trial.steps.slice(0, sightings.at(-1)![1] + 1);
+    report.novel.push({
+      position,
+      sightings,
+      json: toJson(plainCase({ name: "", setup: trial.setup, steps })),
+    });
+  }
+
+  #judge(trial: Trial, actual: readonly Outcome[], report: Report): readonly Problem[] {
+    const { variant, strict } = this.#bench;
+    const verdict = judge(trial, variant, trial.outcomes, actual, this.#arena);
+    for (const { site } of verdict.excused) report.known |= site;
+    if (!verdict.mismatch && !verdict.violation && !strict) return NO_PROBLEMS;
+    return problemsIn(trial, verdict, trial.outcomes, actual, strict);
+  }
+
+  async #lookInto(
+    problems: readonly Problem[],
+    { name, setup, steps, outcomes: expected }: Trial,
+    actual: readonly Outcome[],
+    report: Report,
+    file?: string,
+  ): Promise<void> {
+    for (const problem of problems) {
+      const { signature } = problem;
+      if (this.#signatures.has(signature)) continue;
+      this.#signatures.add(signature);
+      const found = { c: { name, setup, steps }, problem, expected, actual };
+      const finding = await investigate(found, this.#bench, file !== undefined);
+      report.found.push({ signature, finding: file ? { ...finding, id: name, file } : finding });
+      if (this.#plan.failFast) return this.stop();
+    }
+  }
+
+  #noteDeath(report: Report, [{ reason }]: readonly Outcome[]): void {
+    const time = Date.now();
+    report.deaths.push({ time, reason });
+    if (this.#serd.record(time)) this.stop();
+  }
+}

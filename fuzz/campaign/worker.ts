@@ -1,0 +1,133 @@
+// The campaign's end of a worker process.
+import { InputError } from "../../lib/text.ts";
+import { Child, ChildFailure, denoCommand } from "../child.ts";
+import type { Abilities, TargetSpec } from "../targets/target.ts";
+import type { Executor, OpeningJob, Plan, RangeJob, Report } from "./jobs.ts";
+
+/** To load fpu.c, to start a target, and to find a module's configuration. */
+const PERMISSIONS = ["--allow-ffi", "--allow-run", "--allow-read"];
+const MAIN = import.meta.resolve("./worker_main.ts");
+/** A worker has one core's worth of work, and a young generation that stays in its cache. */
+const V8_FLAGS = "--v8-flags=--single-threaded-gc,--max-semi-space-size=2,--min-semi-space-size=2";
+/** Far longer than any job, unless fpu.c has wedged the worker. */
+const KERNEL_MILLISECONDS = 20_000;
+const GRACE_MILLISECONDS = 1500;
+
+interface Call {
+  readonly method: string;
+  readonly argument: unknown;
+  resolve(result: unknown): void;
+  reject(error: unknown): void;
+}
+
+export class Worker implements Executor {
+  readonly inProcess = false;
+  #child = Worker.#spawn();
+  #spec: TargetSpec | undefined;
+  #plan: Plan | undefined;
+  /** Sent and not yet answered, oldest first. */
+  #calls: Call[] = [];
+  #keptSent = 0;
+  #stopped = false;
+  #closed = false;
+
+  /** The process starts at once, while the target may still be compiling. */
+  constructor(private readonly pendingSpec: () => Promise<TargetSpec>) {}
+
+  static #spawn(): Child {
+    return new Child(denoCommand(MAIN, [...PERMISSIONS, V8_FLAGS]), { cleansUp: true });
+  }
+
+  async open(): Promise<Abilities> {
+    return await this.#call("open", this.#spec = await this.pendingSpec());
+  }
+
+  probe(): Promise<number> {
+    return this.#call("probe");
+  }
+
+  configure(plan: Plan): Promise<void> {
+    return this.#call("configure", this.#plan = plan);
+  }
+
+  runOpening(job: OpeningJob): Promise<Report> {
+    return this.#call("runOpening", job);
+  }
+
+  runRange(job: RangeJob): Promise<Report> {
+    return this.#call("runRange", job);
+  }
+
+  stop(): void {
+    if (!this.#stopped) this.#child.send('{"method":"stop"}');
+    this.#stopped = true;
+  }
+
+  close(): Promise<void> {
+    this.#closed = true;
+    return this.#child.close(GRACE_MILLISECONDS);
+  }
+
+  #call<T>(method: string, argument?: unknown): Promise<T> {
+    return new Promise((resolve, reject) => {
+      const call = { method, argument, resolve, reject } as Call;
+      this.#send(call);
+      if (this.#calls.push(call) === 1) this.#listen();
+    });
+  }
+
+  #send({ method, argument }: Call): void {
+    if (method === "runRange") {
+      const job = argument as RangeJob;
+      argument = { ...job, kept: job.kept.slice(this.#keptSent), keptBefore: this.#keptSent };
+      this.#keptSent = job.kept.length;
+    }
+    this.#child.send(JSON.stringify({ method, argument }));
+  }
+
+  get #holdsKernel(): boolean {
+    return this.#spec?.kind === "kernel" && !this.#spec.isolated;
+  }
+
+  async #listen(): Promise<void> {
+    while (this.#calls.length > 0) {
+      try {
+        const line = await this.#child.receive(this.#holdsKernel ? KERNEL_MILLISECONDS : Infinity);
+        const { result, error, isInput } = JSON.parse(line);
+        const call = this.#calls.shift()!;
+        if (error === undefined) call.resolve(result);
+        else call.reject(isInput ? new InputError(error) : new Error(`In a worker: ${error}`));
+      } catch (error) {
+        if (this.#holdsKernel && !this.#closed) this.#isolate();
+        else {
+          const failure = error instanceof ChildFailure
+            ? new InputError(`A worker ${error.message}`)
+            : error;
+          for (const call of this.#calls.splice(0)) call.reject(failure);
+        }
+      }
+    }
+  }
+
+  /**
+   * fpu.c took the worker down in a way that its guard could not catch. The same calls are made
+   * again with fpu.c in a process of its own, where a death is pinned on one case.
+   */
+  #isolate(): void {
+    this.#child.close();
+    this.#child = Worker.#spawn();
+    this.#keptSent = 0;
+    this.#spec = { ...this.#spec!, isolated: true } as TargetSpec;
+    const unheard = { resolve() {}, reject() {} };
+    const pending = this.#calls.map((call) =>
+      call.method === "open" ? { ...call, argument: this.#spec } : call
+    );
+    this.#calls = [
+      ...pending[0].method === "open" ? [] : [{ method: "open", argument: this.#spec, ...unheard }],
+      ...this.#plan ? [{ method: "configure", argument: this.#plan, ...unheard }] : [],
+      ...pending,
+    ];
+    for (const call of this.#calls) this.#send(call);
+    if (this.#stopped) this.#child.send('{"method":"stop"}');
+  }
+}

@@ -1,0 +1,127 @@
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { toJson } from "../../lib/cases/write.ts";
+import { EventChannel } from "../../lib/events.ts";
+import { InputError } from "../../lib/text.ts";
+import { buildPeer, runPeer } from "../bench/peer.ts";
+import { launch } from "../campaign/launch.ts";
+import type { FuzzOptions } from "../campaign/options.ts";
+import { denoCommand } from "../child.ts";
+import { writeAll } from "../files.ts";
+import { inScratch } from "../mutation/trial.ts";
+import { buildKernel, readKernel } from "../targets/kernel_build.ts";
+import { type Command, JSON_OPTION, TARGET_OPTIONS } from "./command.ts";
+import { clearStatus, count, say, sayJson, showStatus, table, warn } from "./terminal.ts";
+
+const PEER = "libFuzzer with ASan, no oracle";
+const ONE = "fpu-oracle, 1 worker";
+const TWO = "fpu-oracle, 2 workers";
+const WATCHED = "fpu-oracle, 1 worker, --state and --events";
+
+async function ours(options: FuzzOptions): Promise<number> {
+  const { steps, seconds } = await launch({ seed: 1, workers: 1, ...options });
+  return steps / seconds;
+}
+
+function watched(options: FuzzOptions): Promise<number> {
+  return inScratch(async (state) => {
+    using log = Deno.createSync(join(state, "events"));
+    const events = new EventChannel();
+    events.bind().subscribe("*", (event) => writeAll(log, `${toJson(event)}\n`));
+    return await ours({ ...options, state, events });
+  });
+}
+
+/** In a process of its own, so that no other command needs the package. */
+async function plainFastCheck(library: string, seconds: number): Promise<number> {
+  const config = new URL("../../deno.json", import.meta.url);
+  const imports = config.protocol === "file:"
+    ? ["--config", fileURLToPath(config)]
+    : ["--import-map", config.href];
+  const [deno, ...args] = denoCommand(import.meta.resolve("../bench/plain_fast_check.ts"), [
+    "--allow-ffi",
+    ...imports,
+  ]);
+  const output = await new Deno.Command(deno, {
+    args: [...args, library, String(seconds)],
+    env: { NO_COLOR: "1" },
+  }).output();
+  const text = new TextDecoder().decode(output.success ? output.stdout : output.stderr);
+  if (!output.success) throw new InputError(`fast-check did not finish:\n${text.slice(-1500)}`);
+  return Number(text);
+}
+
+function median(values: readonly number[]): number {
+  return values.toSorted((a, b) => a - b)[values.length >> 1];
+}
+
+export default {
+  options: {
+    kernel: ["PATH", `${TARGET_OPTIONS.kernel[1]} (default: $FPU_C)`],
+    time: ["TIME", "How long each contender runs in a round (default 10s)"],
+    rounds: ["N", "How many rounds; the median is reported (default 3)"],
+    clang: ["COMMAND", "The compiler that has libFuzzer (default clang-14)"],
+    ...JSON_OPTION,
+  },
+  example: "--kernel ~/illumos-gate --time 5s",
+  run: (args) =>
+    inScratch(async (folder) => {
+      const kernel = args.text("kernel") ?? (Deno.env.get("FPU_C") || args.needs("kernel"));
+      const [seconds, rounds] = [args.seconds("time") ?? 10, args.count("rounds", 100, 1) ?? 3];
+      const source = readKernel(kernel);
+      const library = await buildKernel(source);
+      const contenders = new Map<string, () => Promise<number>>([
+        [PEER, () => runPeer(folder, seconds)],
+        ["plain fast-check", () => plainFastCheck(library, Math.min(seconds, 3))],
+        [ONE, () => ours({ kernel, seconds })],
+        [WATCHED, () => watched({ kernel, seconds })],
+        [TWO, () => ours({ kernel, seconds, workers: 2 })],
+      ]);
+      await buildPeer(folder, source, args.text("clang") ?? "clang-14").catch((error) => {
+        if (!(error instanceof InputError)) throw error;
+        warn(
+          `Leaving libFuzzer out. On Debian it needs clang-14 and libclang-rt-14-dev.\n${error.message}`,
+        );
+        contenders.delete(PEER);
+      });
+
+      // The contenders take turns, so that a change in the machine's load falls on all of them.
+      const samples = new Map([...contenders.keys()].map((name) => [name, [] as number[]]));
+      for (let round = 1; round <= rounds; round++) {
+        for (const [name, measure] of contenders) {
+          showStatus(`round ${round} of ${rounds}: ${name}`);
+          samples.get(name)!.push(Math.round(await measure()));
+        }
+      }
+      clearStatus();
+      const ratio = (a: string, b: string) =>
+        samples.has(b)
+          ? Number(median(samples.get(a)!.map((rate, i) => rate / samples.get(b)![i])).toFixed(3))
+          : undefined;
+      const results = [...samples].map(([name, rates]) => {
+        return {
+          name,
+          stepsPerSecond: median(rates),
+          rates,
+          toPeer: ratio(name, PEER),
+          toOneWorker: ratio(name, ONE),
+        };
+      });
+      if (args.has("json")) sayJson({ seconds, rounds, results });
+      else {
+        say(...table([
+          ["", "steps/s", "to libFuzzer", "to 1 worker", "rounds"],
+          ...results.map((
+            { name, stepsPerSecond, toPeer, toOneWorker, rates },
+          ) => [
+            name,
+            count(stepsPerSecond),
+            String(toPeer ?? "-"),
+            String(toOneWorker),
+            rates.map(count).join(" "),
+          ]),
+        ]));
+      }
+      return 0;
+    }),
+} satisfies Command;

@@ -1,0 +1,180 @@
+// What every command has: options, help, and values read with errors that name the option.
+import { fileURLToPath } from "node:url";
+import { parseArgs } from "node:util";
+import { type CpuProfile, CPUS, readCpu } from "../../lib/cpu/profiles.ts";
+import { expected, parseJson, readInteger } from "../../lib/json.ts";
+import { InputError, quote, unknownName, within } from "../../lib/text.ts";
+import { readFile, statOf } from "../files.ts";
+import type { TargetChoice } from "../targets/open.ts";
+import { say, shellWord, table } from "./terminal.ts";
+
+/** By name: what the value is called, or "" for a switch, and what the option does. */
+export type Options = Record<string, readonly [value: string, help: string]>;
+
+export interface Command {
+  /** What it takes besides options, if anything. */
+  readonly operands?: string;
+  readonly options: Options;
+  readonly example: string;
+  /** Returns the exit status. */
+  run(args: Arguments): number | Promise<number>;
+}
+
+export const TARGET_OPTIONS: Options = {
+  kernel: ["PATH", "An fpu.c or a gate checkout, compiled with $CC or cc"],
+  module: ["FILE.ts", "A TypeScript implementation"],
+  exec: ["COMMAND", "A program that speaks the JSON-lines protocol"],
+  timeout: ["TIME", "How long a target may take over one case (default 2s)"],
+};
+export const JSON_OPTION: Options = { json: ["", "Print one JSON object and nothing else"] };
+
+const MAX_PROFILE_BYTES = 1 << 20;
+const SECONDS: Record<string, number> = { ms: 0.001, s: 1, m: 60, h: 3600, d: 86400 };
+
+export function readSeconds(text: string): number {
+  const [, amount, unit] = text.match(/^(\d*\.?\d+)(ms|s|m|h|d)?$/) ?? [];
+  if (!(Number(amount) > 0)) throw expected("a time such as 500ms, 10s, 5m or 2h", text);
+  return Number(amount) * SECONDS[unit ?? "s"];
+}
+
+export function readCount(text: string, max = Number.MAX_SAFE_INTEGER, min = 0): number {
+  return readInteger(
+    /^\d[\d_,]*(e\d+)?$/.test(text) ? Number(text.replace(/[_,]/g, "")) : text,
+    max,
+    min,
+  );
+}
+
+/** A built-in name, a profile in JSON, or a file that holds one. */
+function readCpuOption(text: string): string | CpuProfile {
+  const isFile = !Object.hasOwn(CPUS, text) && (/\/|\.json$/i.test(text) || statOf(text)?.isFile);
+  const isInline = text.trimStart().startsWith("{");
+  const source = isInline ? text : isFile ? readFile(text, MAX_PROFILE_BYTES) : undefined;
+  return within(isFile && !isInline ? text : "CPU", () => {
+    const value = source === undefined ? text : parseJson(source);
+    readCpu(value);
+    return value as string | CpuProfile;
+  });
+}
+
+export class Arguments {
+  constructor(private readonly values: Map<string, string>, readonly operands: readonly string[]) {}
+
+  has(name: string): boolean {
+    return this.values.has(name);
+  }
+
+  text(name: string): string | undefined {
+    return this.values.get(name);
+  }
+
+  read<T>(name: string, read: (text: string) => T): T | undefined {
+    const text = this.values.get(name);
+    return text === undefined ? undefined : within(`--${name}`, () => read(text));
+  }
+
+  needs(name: string): string {
+    if (!this.has(name)) throw new InputError(`This command needs --${name}`);
+    return this.values.get(name)!;
+  }
+
+  count(name: string, max?: number, min?: number): number | undefined {
+    return this.read(name, (text) => readCount(text, max, min));
+  }
+
+  seconds(name: string): number | undefined {
+    return this.read(name, readSeconds);
+  }
+
+  cpu(): string | CpuProfile | undefined {
+    return this.read("cpu", readCpuOption);
+  }
+
+  target(): TargetChoice {
+    const [kernel, module, exec] = ["kernel", "module", "exec"].map((name) => this.text(name));
+    return { kernel, module, exec, timeout: this.seconds("timeout") };
+  }
+
+  /** These options again, as they would be typed. */
+  retyped(names: readonly string[]): string[] {
+    return names.filter((name) => this.has(name))
+      .map((name) => this.text(name) ? `--${name} ${shellWord(this.text(name)!)}` : `--${name}`);
+  }
+}
+
+function parse(command: Command, args: string[]): Arguments {
+  const known: Options = { ...command.options, help: ["", ""] };
+  const types = Object.entries(known).map((
+    [name, [value]],
+  ) => [name, { type: value ? "string" : "boolean" }]);
+  // `deno task fuzz -- --seed 1` passes the `--` on.
+  const skipped = args[0] === "--" && args[1]?.startsWith("--") ? 1 : 0;
+  const { tokens } = parseArgs({
+    args: args.slice(skipped),
+    options: Object.fromEntries(types),
+    strict: false,
+    tokens: true,
+  });
+  const values = new Map<string, string>();
+  const operands: string[] = [];
+  for (const token of tokens) {
+    if (token.kind === "positional") operands.push(token.value);
+    if (token.kind !== "option") continue;
+    const name = token.rawName === "-h" ? "help" : token.name;
+    if (!Object.hasOwn(known, name)) {
+      throw unknownName("option", token.rawName, Object.keys(known).map((option) => `--${option}`));
+    }
+    const [wanted] = known[name];
+    const swallowedOption = !token.inlineValue && token.value?.startsWith("--");
+    if (wanted && (!token.value || swallowedOption)) {
+      throw new InputError(`--${name} needs a value: ${wanted}`);
+    }
+    if (!wanted && token.value !== undefined) throw new InputError(`--${name} takes no value`);
+    values.set(name, token.value ?? "");
+  }
+  if (!command.operands && operands.length > 0) {
+    throw new InputError(`Unexpected ${quote(operands[0])}: this command takes only options`);
+  }
+  return new Arguments(values, operands);
+}
+
+const ROOT = new URL("../..", import.meta.url);
+const ranAsTask = (): boolean =>
+  ROOT.protocol === "file:" && `${Deno.cwd()}/` === fileURLToPath(ROOT);
+let inCheckout: boolean | undefined;
+
+/** A task starts in the checkout, but paths are meant from where the user stood. */
+export function enterUsersFolder(): void {
+  const readable =
+    Deno.permissions.querySync({ name: "env", variable: "INIT_CWD" }).state === "granted";
+  const folder = readable && ranAsTask() ? Deno.env.get("INIT_CWD") : undefined;
+  if (folder) Deno.chdir(folder);
+}
+
+/** How to run another command from where the user stands. */
+export function invocation(): string {
+  inCheckout ??= ROOT.protocol === "file:" && `${Deno.cwd()}/`.startsWith(fileURLToPath(ROOT));
+  if (inCheckout) return "deno task";
+  const cli = new URL("fuzz/cli.ts", ROOT);
+  return `deno run -A ${shellWord(cli.protocol === "file:" ? fileURLToPath(cli) : cli.href)}`;
+}
+
+export async function runCommand(
+  name: string,
+  summary: string,
+  command: Command,
+  args: string[],
+): Promise<number> {
+  const parsed = parse(command, args);
+  if (!parsed.has("help")) return await command.run(parsed);
+  const rows = Object.entries(command.options).map((
+    [option, [value, help]],
+  ) => [`  --${option} ${value}`, help]);
+  say(
+    `${summary}.\n`,
+    `Usage: ${invocation()} ${name} [options] ${command.operands ?? ""}`.trimEnd() + "\n",
+    ...table(rows),
+    `\nExample: ${invocation()} ${name} ${command.example}`,
+  );
+  return 0;
+}

@@ -1,0 +1,209 @@
+import { BUFFER_KINDS, type BufferKind } from "../../lib/abi/buffer_map.ts";
+import { MODELS } from "../../lib/abi/constants.ts";
+import { isElf, type ReadAt, readCore } from "../../lib/explain/core.ts";
+import { MAX_DUMP_BYTES } from "../../lib/explain/dump.ts";
+import {
+  compareRegisters,
+  explain,
+  explainBytes,
+  type ExplainOptions,
+  type Explanation,
+} from "../../lib/explain/explain.ts";
+import { type Buffers, type FcfFile, isFcf, MAX_FCF_BYTES } from "../../lib/fcf/format.ts";
+import { readFcf } from "../../lib/fcf/read.ts";
+import { OK } from "../../lib/outcome.ts";
+import { InputError, oneOf, plural, within } from "../../lib/text.ts";
+import { attempt, readFile, readToEnd } from "../files.ts";
+import { type Arguments, type Command, JSON_OPTION } from "./command.ts";
+import { sayCheckpoint, sayExplanation, showRegister } from "./explain_text.ts";
+import { say, sayJson, saySection, table } from "./terminal.ts";
+
+const OTHER_NAMES: Record<string, BufferKind> = {
+  xregs: "prxregset",
+  prxregset_t: "prxregset",
+  uc_xsave: "uc_xsave_t",
+  ucx: "uc_xsave_t",
+  context: "ucontext",
+  ucontext_t: "ucontext",
+  fpregs: "fpregset",
+  fpregset_t: "fpregset",
+  fxsave: "xsave",
+};
+const MAGIC_BYTES = 4;
+/** How much of a core that comes through a pipe is kept, to find its notes in. */
+const MAX_PIPED_CORE = 256 << 20;
+
+interface Source {
+  readSync(into: Uint8Array): number | null;
+}
+
+function readUpTo(source: Source, length: number): Uint8Array {
+  const bytes = new Uint8Array(length);
+  let filled = 0;
+  for (let count; filled < length && (count = source.readSync(bytes.subarray(filled)));) {
+    filled += count;
+  }
+  return bytes.subarray(0, filled);
+}
+
+/** The source again from its start, given the bytes that were already taken from it. */
+function rewound(start: Uint8Array, source: Source): Source {
+  let pending = start;
+  return {
+    readSync(into) {
+      if (pending.length === 0) return source.readSync(into);
+      const piece = pending.subarray(0, into.length);
+      into.set(piece);
+      pending = pending.subarray(piece.length);
+      return piece.length;
+    },
+  };
+}
+
+function coreReader(file: Deno.FsFile | undefined, whole: Source): ReadAt {
+  const size = file?.statSync().isFile ? file.statSync().size : undefined;
+  if (size === undefined) {
+    const start = readUpTo(whole, MAX_PIPED_CORE);
+    return (offset, length) => start.subarray(offset, offset + length);
+  }
+  return (offset, length) => {
+    file!.seekSync(Math.min(offset, size), Deno.SeekMode.Start);
+    return readUpTo(file!, length);
+  };
+}
+
+type Explained =
+  | { kind: "buffer"; explanation: Explanation }
+  | { kind: "core"; threads: (Explanation & { lwp: number })[] }
+  | { kind: "checkpoint"; file: FcfFile };
+
+function explainFile(path: string, options: ExplainOptions): Explained {
+  const name = path === "-" ? "standard input" : path;
+  return attempt("read", name, (): Explained => {
+    using file = path === "-" ? undefined : Deno.openSync(path);
+    const magic = readUpTo(file ?? Deno.stdin, MAGIC_BYTES);
+    const whole = rewound(magic, file ?? Deno.stdin);
+    if (isElf(magic) && !options.as) {
+      return within(name, () => {
+        const { model, threads } = readCore(coreReader(file, whole));
+        return {
+          kind: "core",
+          threads: threads.map(({ lwp, fpregs, xregs }) => {
+            return {
+              lwp,
+              ...explainBytes(xregs ?? fpregs, {
+                cpu: options.cpu,
+                model,
+                as: xregs ? "prxregset" : "fpregset",
+              }),
+            };
+          }),
+        };
+      });
+    }
+    const isCheckpoint = isFcf(magic) && !options.as;
+    const bytes = readToEnd(whole, name, isCheckpoint ? MAX_FCF_BYTES : MAX_DUMP_BYTES);
+    return within(
+      name,
+      () =>
+        isCheckpoint
+          ? { kind: "checkpoint", file: readFcf(bytes) }
+          : { kind: "buffer", explanation: explain(bytes, options) },
+    );
+  });
+}
+
+function checkpointJson({ module, cases, ...rest }: FcfFile): object {
+  const sizes = (buffers: Buffers) =>
+    [...buffers].map(([name, { length }]) => ({ name, size: length }));
+  return {
+    kind: "checkpoint",
+    ...rest,
+    generation: Number(rest.generation),
+    module: { ...module, buffers: sizes(module.buffers) },
+    cases: cases.map((c) => ({ ...c, buffers: sizes(c.buffers) })),
+  };
+}
+
+function statusOf(explanations: readonly Explanation[]): number {
+  return explanations.every(({ errno }) => errno === OK) ? 0 : 1;
+}
+
+function showOne(path: string, explained: Explained, json: boolean): number {
+  if (explained.kind === "checkpoint") {
+    if (json) sayJson(checkpointJson(explained.file));
+    else sayCheckpoint(path, explained.file);
+    return 0;
+  }
+  if (explained.kind === "buffer") {
+    if (json) sayJson(explained.explanation);
+    else sayExplanation(path, explained.explanation);
+    return statusOf([explained.explanation]);
+  }
+  if (json) sayJson(explained);
+  else {
+    say(`${path}: illumos core, ${plural(explained.threads.length, "thread")}`);
+    for (const thread of explained.threads) sayExplanation(`\nlwp ${thread.lwp}`, thread);
+  }
+  return statusOf(explained.threads);
+}
+
+function showDifference(paths: readonly string[], options: ExplainOptions, json: boolean): number {
+  const [a, b] = paths.map((path) => {
+    const explained = explainFile(path, options);
+    if (explained.kind === "buffer") return explained.explanation;
+    throw new InputError(`${path} is a ${explained.kind}; only two buffers can be compared`);
+  });
+  const differences = compareRegisters(a, b);
+  if (json) sayJson({ a, b, differences });
+  else {
+    sayExplanation(`- ${paths[0]}`, a, true);
+    sayExplanation(`+ ${paths[1]}`, b, true);
+    const rows = differences.flatMap(({ register, a, b }) => [
+      ["-", register, showRegister(register, a)],
+      ["+", register, showRegister(register, b)],
+    ]);
+    saySection(
+      `${plural(differences.length, "difference")} in the registers that both hold`,
+      table(rows),
+    );
+  }
+  return statusOf([a, b]);
+}
+
+function optionsOf(args: Arguments): ExplainOptions {
+  return {
+    as: args.read(
+      "as",
+      (name) =>
+        oneOf("kind", Object.hasOwn(OTHER_NAMES, name) ? OTHER_NAMES[name] : name, BUFFER_KINDS),
+    ),
+    model: args.read("model", (name) => oneOf("model", name.toLowerCase(), MODELS)),
+    cpu: args.cpu(),
+    xsave: args.read("xsave", (path) => readFile(path, MAX_DUMP_BYTES)),
+  };
+}
+
+export default {
+  operands: "FILE [FILE]",
+  options: {
+    as: ["KIND", `Skip the guess: ${BUFFER_KINDS.join(", ")}`],
+    cpu: ["NAME", "A name, or a profile as JSON or in a file (default: inferred)"],
+    model: ["MODEL", "The process's data model: lp64 or ilp32"],
+    xsave: ["FILE", "For a ucontext, the uc_xsave_t that it points to"],
+    ...JSON_OPTION,
+  },
+  example: "xregs.bin --cpu zen4",
+  run(args) {
+    const paths = args.operands;
+    if (paths.length < 1 || paths.length > 2) {
+      throw new InputError(
+        "Give a buffer, a core or a checkpoint, or two buffers to compare; - is standard input",
+      );
+    }
+    const [options, json] = [optionsOf(args), args.has("json")];
+    return paths.length === 1
+      ? showOne(paths[0], explainFile(paths[0], options), json)
+      : showDifference(paths, options, json);
+  },
+} satisfies Command;

@@ -1,0 +1,182 @@
+import { toJson } from "../../lib/cases/write.ts";
+import { EventChannel, type SystemEvent } from "../../lib/events.ts";
+import { expected } from "../../lib/json.ts";
+import { messageOf, plural } from "../../lib/text.ts";
+import { launch } from "../campaign/launch.ts";
+import {
+  checkOptions,
+  type FuzzOptions,
+  type FuzzSummary,
+  MAX_WORKERS,
+} from "../campaign/options.ts";
+import type { CrashLimit } from "../campaign/serd.ts";
+import { attempt, writeAll } from "../files.ts";
+import {
+  type Arguments,
+  type Command,
+  invocation,
+  JSON_OPTION,
+  readCount,
+  readSeconds,
+  TARGET_OPTIONS,
+} from "./command.ts";
+import { interruption } from "./signals.ts";
+import {
+  clearStatus,
+  count,
+  isLive,
+  say,
+  sayJson,
+  saySection,
+  shellWord,
+  showStatus,
+  table,
+  warn,
+} from "./terminal.ts";
+
+/** Where the status cannot be redrawn, a line this often is enough. */
+const PLAIN_PROGRESS_SECONDS = 5;
+const MAX_MISSED_SHOWN = 200;
+
+function readShard(text: string): FuzzOptions["shard"] {
+  const [, index, total] = text.match(/^(\d+)\/(\d+)$/)?.map(Number) ?? [];
+  if (!(index >= 1 && index <= total)) throw expected("I/N with I from 1 to N, such as 2/4", text);
+  return { index, count: total };
+}
+
+function readCrashLimit(text: string): CrashLimit {
+  const [n, t, extra] = text.split("/");
+  if (t === undefined || extra !== undefined) throw expected("N/TIME, such as 20/60s", text);
+  return { count: readCount(n, 10_000, 1), seconds: readSeconds(t) };
+}
+
+function replayCommand(args: Arguments, file: string): string {
+  const path = shellWord(file.startsWith("-") ? `./${file}` : file);
+  return [invocation(), "replay", path, ...args.retyped([...Object.keys(TARGET_OPTIONS), "strict"])]
+    .join(" ");
+}
+
+/** The display is a subscriber like any other. */
+function display(events: EventChannel, args: Arguments): void {
+  const handle = events.bind();
+  const stream = args.has("json") ? Deno.stderr : Deno.stdout;
+  let shownAt = 0;
+  handle.subscribe("campaign.start", ({ attributes: { target, seed, workers, resumedAt } }) => {
+    const resumed = resumedAt ? `, resumed after ${plural(Number(resumedAt), "case")}` : "";
+    warn(`Fuzzing ${target} with seed ${seed} on ${plural(Number(workers), "worker")}${resumed}`);
+  });
+  handle.subscribe("campaign.skipped", ({ attributes }) => warn(`Skipped ${attributes.reason}`));
+  handle.subscribe("campaign.progress", ({ attributes }) => {
+    const { seconds, cases, steps, rulesHit, rulesTotal, findings } = attributes as Record<
+      string,
+      number
+    >;
+    if (!isLive() && seconds < shownAt + PLAIN_PROGRESS_SECONDS) return;
+    shownAt = seconds;
+    showStatus(
+      `${seconds.toFixed(0)} s  ${plural(cases, "case")}  ${count(steps / seconds)} steps/s  ` +
+        `rules ${rulesHit}/${rulesTotal}  ${plural(findings, "finding")}`,
+    );
+  });
+  handle.subscribe("campaign.end", clearStatus);
+  handle.subscribe("finding", ({ attributes: { id, summary, details, file } }) => {
+    const replay = file ? [`replay    ${replayCommand(args, String(file))}`] : [];
+    saySection(`\nFinding ${id}`, [String(summary), ...details as string[], ...replay], stream);
+  });
+}
+
+function logTo(events: EventChannel, path: string): Deno.FsFile {
+  const file = attempt("write", path, () => Deno.openSync(path, { create: true, append: true }));
+  const handle = events.bind();
+  handle.subscribe("*", (event: SystemEvent) => {
+    try {
+      attempt("write", path, () => writeAll(file, `${toJson(event)}\n`));
+    } catch (error) {
+      handle.unbind();
+      throw error;
+    }
+  });
+  return file;
+}
+
+const ENDINGS: Record<FuzzSummary["ended"], string | undefined> = {
+  cases: undefined,
+  time: undefined,
+  finding: "at the first finding",
+  signal: "interrupted",
+  crashes: "the target keeps dying (see --crashes)",
+};
+
+function summarise(summary: FuzzSummary, args: Arguments): void {
+  const { seconds, cases, steps, rules, outcomes, known, fixed, findings, ended } = summary;
+  const rate = seconds > 0 ? `, ${count(steps / seconds)} steps/s` : "";
+  const missed = rules.missed.length > 0
+    ? `; missed ${rules.missed.slice(0, MAX_MISSED_SHOWN).join(" ")}`
+    : "";
+  say(
+    "",
+    ...table([
+      ["cases", `${count(cases)} (${plural(steps, "step")}) in ${seconds.toFixed(1)} s${rate}`],
+      ["rules", `${rules.hit} of ${rules.total} hit${missed}`],
+      ["outcomes", Object.entries(outcomes).map(([errno, n]) => `${errno} ${count(n)}`).join(", ")],
+      ["known", known.length > 0 ? `defects ${known.join(" ")}` : "no defects met"],
+      ...fixed.length > 0 ? [["fixed", fixed.join(" ")]] : [],
+      ...ENDINGS[ended] ? [["stopped", ENDINGS[ended]!]] : [],
+      ["seed", String(summary.seed)],
+      ["findings", findings.length > 0 ? String(findings.length) : "none"],
+      ...findings.map(({ file }) => ["", replayCommand(args, file!)]),
+    ]),
+  );
+}
+
+export default {
+  options: {
+    ...TARGET_OPTIONS,
+    seed: ["N", "The same seed and --cases give the same findings (default: random)"],
+    time: ["TIME", "How long to run (default 10s, unless --cases is given)"],
+    cases: ["N", "How many cases the seed's work has, over all shards"],
+    workers: ["N", "Worker processes (default: one for each core)"],
+    cpu: ["NAME", "One processor: a name, or a profile as JSON or in a file (default: all)"],
+    "fail-fast": ["", "Stop at the first finding"],
+    strict: ["", "Known defects are findings too"],
+    out: ["DIR", "Where findings are saved, to run first next time (default: findings)"],
+    state: ["DIR", "Keep a checkpoint here, and go on from it"],
+    shard: ["I/N", "Do share I of N, from 1"],
+    crashes: ["N/TIME", "Stop once the target has died N times within TIME (default 20/60s)"],
+    events: ["FILE", "Append the campaign's events as JSON lines"],
+    ...JSON_OPTION,
+  },
+  example: "--kernel ~/illumos-gate --time 1m",
+  async run(args) {
+    const events = new EventChannel({ onError: (error) => warn(`warning: ${messageOf(error)}`) });
+    const options: FuzzOptions = {
+      ...args.target(),
+      seed: args.count("seed"),
+      seconds: args.seconds("time"),
+      cases: args.count("cases"),
+      workers: args.count("workers", MAX_WORKERS, 1) ??
+        Math.min(navigator.hardwareConcurrency, MAX_WORKERS),
+      cpu: args.cpu(),
+      failFast: args.has("fail-fast"),
+      strict: args.has("strict"),
+      out: args.text("out") ?? "findings",
+      state: args.text("state"),
+      shard: args.read("shard", readShard),
+      crashLimit: args.read("crashes", readCrashLimit),
+      events,
+      signal: interruption(),
+    };
+    checkOptions(options);
+    if (options.shard && options.seed === undefined) args.needs("seed");
+    using _log = args.has("events") ? logTo(events, args.needs("events")) : undefined;
+    display(events, args);
+
+    const summary = await launch(options);
+    const findings = summary.findings.map(({ id, file, summary, details }) => {
+      return { id, file, summary, details, replay: replayCommand(args, file!) };
+    });
+    if (args.has("json")) sayJson({ ...summary, findings });
+    else summarise(summary, args);
+    return findings.length > 0 ? 1 : 0;
+  },
+} satisfies Command;

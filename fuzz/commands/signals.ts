@@ -1,0 +1,22 @@
+import { warn } from "./terminal.ts";
+
+const SIGNALS = ["SIGINT", "SIGTERM"] as const;
+/** One Ctrl-C can arrive twice: from the terminal, and passed on by `deno task` or npx. */
+const ECHO_MILLISECONDS = 1000;
+
+/** Aborts on the first Ctrl-C, so that the command can end in good order. A second one exits. */
+export function interruption(): AbortSignal {
+  const controller = new AbortController();
+  let first = 0;
+  for (const signal of SIGNALS) {
+    Deno.addSignalListener(signal, () => {
+      if (controller.signal.aborted && performance.now() - first > ECHO_MILLISECONDS) {
+        warn("error: Interrupted");
+        Deno.exit(2);
+      }
+      first ||= performance.now();
+      controller.abort();
+    });
+  }
+  return controller.signal;
+}

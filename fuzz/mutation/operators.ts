@@ -1,0 +1,207 @@
+// The faults that can be planted. Each operator is general: none knows anything of fpu.c.
+import { isName, split, type Token, tokenise } from "./tokens.ts";
+
+export interface Mutant {
+  /** The function or variable that it changes. */
+  readonly owner: string;
+  readonly line: number;
+  readonly operator: string;
+  readonly before: string;
+  readonly after: string;
+  readonly start: number;
+  readonly end: number;
+}
+
+/** Tokens `from` up to `to` become `text`, in which `$&` is what they were. */
+type Edit = readonly [from: number, to: number, text: string];
+
+interface Site {
+  readonly tokens: readonly Token[];
+  readonly i: number;
+  readonly text: string;
+  /** The most similar other name of the same sort in the file. */
+  sibling(): string | undefined;
+}
+
+const replace = ({ i }: Site, texts: readonly (string | undefined)[] = []): Edit[] =>
+  texts.filter((text) => text !== undefined).map((text) => [i, i + 1, text]);
+const lookup = (table: Record<string, string[]>) => (site: Site) =>
+  Object.hasOwn(table, site.text) ? replace(site, table[site.text]) : [];
+
+const ERRNO = /^E(INVAL|FAULT|OVERFLOW|NOTSUP|BUSY|NOMEM|IO)$/;
+const CONSTANT = /^_*[A-Z][A-Z\d]*_[A-Z\d_]+$/;
+/** Which argument is the length. */
+const COPIES = new Map([["bcopy", 2], ["bzero", 1], ["bcmp", 2], ["ddi_copyin", 2], [
+  "copyfunc",
+  2,
+]]);
+const KEYWORDS = [
+  "if",
+  "else",
+  "for",
+  "while",
+  "do",
+  "switch",
+  "case",
+  "default",
+  "struct",
+  "const",
+  "static",
+];
+
+function followsValue({ tokens, i }: Site): boolean {
+  return /[\w)\]]$/.test(tokens[i - 1].text) && tokens[i - 1].text !== "return";
+}
+
+function isMember({ tokens, i }: Site): boolean {
+  return isName(tokens[i]) && [".", "->"].includes(tokens[i - 1].text);
+}
+
+function condition({ tokens, i, text }: Site): [number, number] | undefined {
+  return text === "if" ? [i + 2, tokens[i + 1].partner] : undefined;
+}
+
+/** The operands of `&&` and `||` in a condition or a returned value. */
+function clauses(site: Site): [number, number][] {
+  const { tokens, i, text } = site;
+  const range = text === "return" && tokens[i + 1].text === "("
+    ? [i + 2, tokens[i + 1].partner]
+    : condition(site);
+  const parts = range ? split(tokens, range[0], range[1], ["&&", "||"]) : [];
+  return parts.length > 1 ? parts : [];
+}
+
+function statementEnd({ tokens, i, text }: Site): number | undefined {
+  const before = tokens[i - 1];
+  const afterHead = before.text === ")" &&
+    ["if", "for", "while"].includes(tokens[before.partner - 1]?.text);
+  const starts = afterHead || [";", "{", "}", ":", "else"].includes(before.text);
+  const declares = text !== "return" && isName(tokens[i]) &&
+    (isName(tokens[i + 1]) || tokens[i + 1].text === "*");
+  if (
+    !tokens[i].inFunction || !starts || declares || KEYWORDS.includes(text) || !/^[\w*(]/.test(text)
+  ) return undefined;
+  for (let j = i; j < tokens.length; j = Math.max(j, tokens[j].partner) + 1) {
+    if (tokens[j].text === ";") return tokens[j + 1]?.text === ")" ? undefined : j;
+    if (")}".includes(tokens[j].text)) return undefined;
+  }
+}
+
+const OPERATORS: Record<string, (site: Site) => Edit[]> = {
+  "comparison": lookup({
+    "<": ["<="],
+    "<=": ["<"],
+    ">": [">="],
+    ">=": [">"],
+    "==": ["!="],
+    "!=": ["=="],
+  }),
+  "bound by one": lookup({ "<": ["< -1 +"], "<=": ["<= 1 +"], ">": ["> 1 +"], ">=": [">= -1 +"] }),
+  "logic": lookup({
+    "&&": ["||"],
+    "||": ["&&"],
+    "true": ["false"],
+    "false": ["true"],
+    "~": [""],
+    "!": [""],
+  }),
+  "arithmetic": (site) =>
+    followsValue(site)
+      ? lookup({
+        "+": ["-"],
+        "-": ["+"],
+        "|": ["&"],
+        "&": ["|"],
+        "|=": ["="],
+        "&=": ["|="],
+        "+=": ["="],
+        ">>": ["<<"],
+      })(site)
+      : [],
+  "constant": (site) => {
+    if (/^\d/.test(site.text)) {
+      return replace(site, ["($& + 1)", Number(site.text) > 0 ? "($& - 1)" : undefined]);
+    }
+    const isValue = CONSTANT.test(site.text) && site.tokens[site.i + 1].text !== "(";
+    return isValue ? replace(site, [site.sibling() ?? "($& + 1)"]) : [];
+  },
+  "errno": (site) =>
+    ERRNO.test(site.text) ? replace(site, [site.text === "EINVAL" ? "EFAULT" : "EINVAL"]) : [],
+  "dropped statement": (site) => {
+    const end = statementEnd(site);
+    // A function that falls off its end has no behaviour to speak of.
+    const isLastReturn = site.text === "return" && end !== undefined &&
+      !site.tokens[end + 1].inFunction;
+    return end === undefined || isLastReturn ? [] : [[site.i, end, ""]];
+  },
+  "dropped condition": (site) => {
+    const range = condition(site);
+    const parts = clauses(site).map(([from, to], n): Edit =>
+      n === 0 ? [from, to + 1, ""] : [from - 1, to, ""]
+    );
+    return range ? [[...range, "1"], ...parts] : parts;
+  },
+  "narrowed integer": (site) => {
+    const { tokens, i, text } = site;
+    if (!tokens[i].inFunction) return [];
+    if (/^(uint64_t|uintptr_t|size_t)$/.test(text)) return replace(site, ["uint32_t"]);
+    if (/^(uint32_t|uint_t)$/.test(text)) return replace(site, ["uint16_t", "uint8_t"]);
+    // A field where it is compared or masked.
+    if (!isMember(site) || !["==", "!=", "<", ">", "&"].includes(tokens[i + 1].text)) return [];
+    let from = i;
+    while ([".", "->"].includes(tokens[from - 1].text) && isName(tokens[from - 2])) from -= 2;
+    return ["uint32_t", "uint16_t"].map((type) => [from, i + 1, `(${type})$&`]);
+  },
+  "swapped field": (site) => isMember(site) ? replace(site, [site.sibling()]) : [],
+  "copy length": ({ tokens, i, text }) => {
+    if (!COPIES.has(text) || tokens[i + 1].text !== "(") return [];
+    const length = split(tokens, i + 2, tokens[i + 1].partner, [","])[COPIES.get(text)!];
+    return length ? [[...length, "($&) - 1"], [...length, "($&) + 1"]] : [];
+  },
+};
+
+/** Of the names with the same first word, the one that shares the longest start with `name`. */
+function siblingOf(name: string, names: readonly string[]): string | undefined {
+  const shared = (other: string) => [...name].findIndex((char, i) => char !== other[i]) >>> 0;
+  const stem = name.match(/^_*[^_]+_/)?.[0];
+  return stem && names.filter((other) => other !== name && other.startsWith(stem))
+    .sort((a, b) => Math.min(shared(b), name.length) - Math.min(shared(a), name.length))[0];
+}
+
+/** Every mutant, in the order of the source. Some will not compile, and some change no code. */
+export function mutantsOf(source: string): Mutant[] {
+  const tokens = tokenise(source);
+  const names = [
+    ...new Set(tokens.filter((token) => token.owner && isName(token)).map(({ text }) => text)),
+  ];
+  const mutants = new Map<string, Mutant>();
+  for (let i = 1; i < tokens.length - 1; i++) {
+    const { text, owner } = tokens[i];
+    // A release kernel leaves assertions out.
+    if (/^(CT)?ASSERT/.test(text)) i = tokens[i + 1].partner;
+    else if (owner !== undefined) {
+      const site = { tokens, i, text, sibling: () => siblingOf(text, names) };
+      for (const [operator, edits] of Object.entries(OPERATORS)) {
+        for (const [from, to, replacement] of edits(site)) {
+          const [{ start, line }, { end }] = [tokens[from], tokens[to - 1]];
+          const before = source.slice(start, end);
+          const after = replacement.replace("$&", () => before);
+          mutants.set(`${start} ${end} ${after}`, {
+            owner,
+            line,
+            operator,
+            before,
+            after,
+            start,
+            end,
+          });
+        }
+      }
+    }
+  }
+  return [...mutants.values()];
+}
+
+export function applyMutant(source: string, { start, end, after }: Mutant): string {
+  return source.slice(0, start) + after + source.slice(end);
+}

@@ -1,0 +1,148 @@
+// Builds helper.c and talks to it, on the processor itself or under an emulator.
+import { join } from "node:path";
+import { MODELLED } from "../../lib/abi/constants.ts";
+import { layout } from "../../lib/abi/layout.ts";
+import { COMPONENTS } from "../../lib/abi/structs.ts";
+import { compactedOffset } from "../../lib/abi/xsave.ts";
+import { roundUp, Span } from "../../lib/bytes.ts";
+import type { Restore, Save } from "../../lib/cpu/processor.ts";
+import { type CpuProfile, profileOf, readCpu } from "../../lib/cpu/profiles.ts";
+import { InputError, within } from "../../lib/text.ts";
+import { Child, ChildFailure } from "../child.ts";
+import { cached, compile, writeFiles } from "../compiler.ts";
+import source from "./helper.c" with { type: "text" };
+import { busyImage, type Host, type Result, type Trial } from "./trial.ts";
+
+const FLAGS = ["-std=gnu11", "-O1", "-mgeneral-regs-only"];
+const MAGIC = 0x55504658;
+const HOST = layout(84, {
+  magic: [0, 4],
+  xcr0: [4, 4],
+  maxSize: [8, 4],
+  mxcsrMask: [12, 4],
+  features: [16, 4],
+  offsets: [20, 4, 4, "offset#"],
+  brand: [36, 48],
+});
+const TRIAL = layout(24, {
+  restoreMask: [0, 8],
+  saveMask: [8, 8],
+  restore: [16, 3],
+  save: [19, 3],
+  busy: [22, 1],
+  fill: [23, 1],
+});
+const RESULT = layout(8, { restoreSignal: [0, 4], saveSignal: [4, 4] });
+const RESTORES: Restore[] = ["fxrstor", "xrstor"];
+const SAVES: Save[] = ["fxsave", "xsave", "xsaveopt", "xsavec"];
+/** Bytes past the last component, to see a save that overruns it. */
+const MARGIN = 64;
+const TIMEOUT_MILLISECONDS = 60_000;
+
+function readHost(bytes: Span): Host {
+  if (bytes.get(HOST.magic) !== MAGIC) {
+    throw new InputError(
+      "The command printed something of its own in place of the helper's output",
+    );
+  }
+  const xcr0 = bytes.get(HOST.xcr0) & 0x7fffffff;
+  const offsets = COMPONENTS.filter(({ bits }) => xcr0 & bits)
+    .map(({ name, index }) => [name, bytes.get(HOST.offsets.elements[index])]);
+  const cpu = within(
+    "CPUID",
+    () =>
+      readCpu({
+        xcr0,
+        xsaveSize: bytes.get(HOST.maxSize),
+        mxcsrMask: bytes.get(HOST.mxcsrMask),
+        offsets: Object.fromEntries(offsets),
+      }),
+  );
+  const features = bytes.get(HOST.features);
+  const has = [true, cpu.hasXsave, cpu.hasXsave && features & 1, cpu.hasXsave && features & 2];
+  const ends = cpu.components.map((component) => compactedOffset(component, xcr0) + component.size);
+  return {
+    brand: new TextDecoder().decode(bytes.part(HOST.brand).bytes()).split("\0")[0].trim(),
+    cpu,
+    saves: SAVES.filter((_, i) => has[i]),
+    areaSize: roundUp(Math.max(cpu.extent, ...ends), 64) + MARGIN,
+  };
+}
+
+/** The profile as illumos would set the processor up. */
+export function illumosProfile({ cpu }: Host): CpuProfile {
+  return profileOf({ ...cpu, xcr0: cpu.xcr0 & MODELLED });
+}
+
+function word(value: number): Uint8Array {
+  return new Uint8Array(Uint32Array.of(value).buffer);
+}
+
+export class Helper implements AsyncDisposable {
+  readonly busy: Span;
+
+  private constructor(private readonly child: Child, readonly host: Host) {
+    this.busy = busyImage(host);
+    child.send(word(host.areaSize));
+    child.send(this.busy.toBytes());
+  }
+
+  /** `under` is a shell command that is given the helper's path as one more word. */
+  static async start(under = ""): Promise<Helper> {
+    const folder = await cached("helper", [source, ...FLAGS], (folder) => {
+      writeFiles(folder, { "helper.c": source });
+      return compile(folder, [...FLAGS, "helper.c", "-o", "helper"]);
+    });
+    const child = new Child(["/bin/sh", "-c", `${under} "$1"`, "sh", join(folder, "helper")]);
+    try {
+      return new Helper(child, readHost(await receive(child, HOST.sizeof)));
+    } catch (error) {
+      await child.close();
+      throw error;
+    }
+  }
+
+  async run(trials: readonly Trial[]): Promise<Result[]> {
+    const { areaSize } = this.host;
+    const request = Span.over(new Uint8Array(trials.length * (TRIAL.sizeof + areaSize)));
+    trials.forEach((trial, i) => {
+      const record = request.slice(i * (TRIAL.sizeof + areaSize));
+      for (
+        const [{ name, wide, mask, highMask, skew }, masks, form, names] of [
+          [trial.restore, TRIAL.restoreMask, TRIAL.restore, RESTORES as string[]],
+          [trial.save, TRIAL.saveMask, TRIAL.save, SAVES as string[]],
+        ] as const
+      ) {
+        record.setU32(masks.offset, mask);
+        record.setU32(masks.offset + 4, highMask);
+        [names.indexOf(name), Number(wide), skew].forEach((byte, j) =>
+          record.setU8(form.offset + j, byte)
+        );
+      }
+      record.set(TRIAL.busy, Number(trial.busy));
+      record.set(TRIAL.fill, trial.fill);
+      record.put(TRIAL.sizeof, trial.image);
+    });
+    this.child.send(word(trials.length));
+    this.child.send(request.heap);
+
+    const reply = await receive(this.child, trials.length * (RESULT.sizeof + areaSize));
+    return trials.map((_, i) => {
+      const record = reply.slice(i * (RESULT.sizeof + areaSize));
+      const [restoreSignal, saveSignal] = RESULT.elements.map((field) => record.get(field));
+      return { restoreSignal, saveSignal, area: record.slice(RESULT.sizeof, areaSize) };
+    });
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.child.close(1000);
+  }
+}
+
+async function receive(child: Child, length: number): Promise<Span> {
+  try {
+    return Span.over(await child.receiveBytes(new Uint8Array(length), TIMEOUT_MILLISECONDS));
+  } catch (error) {
+    throw error instanceof ChildFailure ? new InputError(`The helper ${error.message}`) : error;
+  }
+}

@@ -1,0 +1,121 @@
+// Somebody else's implementation: what it declares, and how its answers are read.
+import { type Model, MODELS } from "../../lib/abi/constants.ts";
+import { MODEL } from "../../lib/cases/fields.ts";
+import { readExpectation } from "../../lib/cases/read.ts";
+import { type Op, OPS, type Step } from "../../lib/cases/step.ts";
+import type { Answer, CaseSetup, CaseStep } from "../../lib/cases/types.ts";
+import { plainSetup, plainStep } from "../../lib/cases/write.ts";
+import { Console, type ConsoleMessage } from "../../lib/console.ts";
+import type { CpuProfile } from "../../lib/cpu/profiles.ts";
+import {
+  optional,
+  readInteger,
+  readList,
+  readObject,
+  readString,
+  required,
+} from "../../lib/json.ts";
+import { CRASH, OK, Outcome } from "../../lib/outcome.ts";
+import { InputError, messageOf, oneOf, within } from "../../lib/text.ts";
+import type { Abilities, Target } from "./target.ts";
+
+/** The machine that an {@link Implementation} is to start, with nothing left to defaults. */
+export interface ImplementationSetup extends Required<CaseSetup> {
+  /** Always a profile, never a name. */
+  cpu: Required<CpuProfile>;
+}
+
+/** A TypeScript implementation to be held against the oracle. */
+export interface Implementation {
+  /** What reports call it. */
+  name?: string;
+  /** The operations that it has. It is given no others. */
+  ops: readonly Op[];
+  /** The data models that it has; by default both. */
+  models?: readonly Model[];
+  /** Starts a case, and returns the function that takes its steps. */
+  start(setup: ImplementationSetup): (step: CaseStep) => Answer | Promise<Answer>;
+}
+
+const MAX_TEXT = 2000;
+
+export function readAbilities(value: unknown): Abilities {
+  const object = readObject(value);
+  const some = <T>(read: (item: unknown) => T) => (list: unknown): T[] => {
+    const items = [...new Set(readList(list, 1000).map(read))];
+    if (items.length === 0) throw new InputError("The list is empty");
+    return items;
+  };
+  return {
+    name: optional(object, "name", readString)?.slice(0, 80) ?? "the target",
+    ops: required(object, "ops", some((op) => oneOf("operation", op, OPS))),
+    models: optional(object, "models", some(MODEL.read)) ?? MODELS,
+  };
+}
+
+export function crashed(reason: string): Outcome {
+  return Object.assign(new Outcome(), { errno: CRASH, reason: reason.slice(0, MAX_TEXT) });
+}
+
+function readMessage(value: unknown): ConsoleMessage {
+  const message = readObject(value);
+  return {
+    text: required(message, "text", readString).slice(0, MAX_TEXT),
+    console: message.console !== false,
+    log: message.log === null ? null : readInteger(message.log ?? 0, 2 ** 31, -(2 ** 31)),
+  };
+}
+
+/** What the answer leaves out is not compared. Keys that mean nothing here are ignored. */
+export function readAnswer(value: unknown, step: Step): Outcome {
+  const answer = readObject(value);
+  const errno = required(answer, "errno", readString).slice(0, 40);
+  // A failed ASSERT may come as its text.
+  const { assertion, ...seen } = readExpectation(
+    { ...answer, errno: undefined, assertion: Boolean(answer.assertion) },
+    Object.keys(answer),
+  );
+  if (errno === OK && step.op.endsWith(".get")) required(answer, "data", () => {});
+  const { data, ucontext, value: number, length, sp, flags, update, ts, preempt } = seen;
+  const out = Object.assign(new Outcome(), { errno, data, ucontext, value: number, length, sp });
+  Object.assign(out, { flags, update, ts, preempt });
+  if (assertion) out.assertion = typeof answer.assertion === "string" ? answer.assertion : "ASSERT";
+  out.reason = optional(answer, "reason", readString)?.slice(0, MAX_TEXT) ?? "";
+  const messages = optional(answer, "console", (list) => readList(list, 10_000).map(readMessage));
+  if (messages?.length) (out.console = new Console()).messages.push(...messages);
+  return out;
+}
+
+/** Runs it in this process. An exception is a crash, and a malformed answer an InputError. */
+export function implementationTarget(implementation: Implementation): Target {
+  const abilities = within("The implementation", () => {
+    if (typeof readObject(implementation).start !== "function") {
+      throw new InputError('Missing function "start"');
+    }
+    return readAbilities(implementation);
+  });
+  return {
+    ...abilities,
+    batchSize: 1,
+    async run(cases) {
+      const results: Outcome[][] = [];
+      for (const { setup, steps } of cases) {
+        const outcomes: Outcome[] = [];
+        let take;
+        for (const step of steps) {
+          let answer: unknown;
+          try {
+            take ??= implementation.start(plainSetup(setup, true) as ImplementationSetup);
+            answer = await take(plainStep(step.with({ expect: undefined })));
+          } catch (error) {
+            answer = { errno: CRASH, reason: `threw: ${messageOf(error)}` };
+          }
+          outcomes.push(within(`The answer to ${step.op}`, () => readAnswer(answer, step)));
+          if (outcomes.at(-1)!.fatal) break;
+        }
+        results.push(outcomes);
+      }
+      return results;
+    },
+  };
+}

@@ -1,0 +1,109 @@
+// A target in a process of its own, over the JSON-lines protocol of docs/targets.md:
+//   -> {"protocol":1}            <- {"protocol":1,"name":...,"ops":[...],"models":[...]}
+//   -> {"cases":[case, ...]}     <- {"answers":[answer, ...]}, a line for each case
+import type { Model } from "../../lib/abi/constants.ts";
+import type { Case, Op } from "../../lib/cases/step.ts";
+import { plainSetup, plainStep, toJson } from "../../lib/cases/write.ts";
+import { parseJson, readList, readObject, required } from "../../lib/json.ts";
+import type { Outcome } from "../../lib/outcome.ts";
+import { InputError, quote, within } from "../../lib/text.ts";
+import { Child, ChildFailure } from "../child.ts";
+import { crashed, readAbilities, readAnswer } from "./implementation.ts";
+import type { Abilities, Target } from "./target.ts";
+
+export const PROTOCOL = 1;
+const MAX_LINE_BYTES = 16 << 20;
+/** Starting may include compiling. */
+const HANDSHAKE_MILLISECONDS = 10_000;
+const GRACE_MILLISECONDS = 200;
+
+function readHello(line: string): Abilities {
+  const hello = readObject(within(`It printed ${quote(line)}`, () => parseJson(line)));
+  required(hello, "protocol", (version) => {
+    if (version === PROTOCOL) return;
+    throw new InputError(`This version speaks protocol ${PROTOCOL}, not ${quote(version)}`);
+  });
+  return readAbilities(hello);
+}
+
+function readAnswers(line: string, { steps }: Case): Outcome[] {
+  const answers = required(
+    readObject(parseJson(line)),
+    "answers",
+    (list) => readList(list, steps.length),
+  );
+  const outcomes = answers.map((answer, i) =>
+    within(`answer ${i + 1}`, () => readAnswer(answer, steps[i]))
+  );
+  if (outcomes.length < steps.length && !outcomes.at(-1)?.fatal) {
+    throw new InputError(`${outcomes.length} answers to ${steps.length} steps`);
+  }
+  const fatal = outcomes.findIndex((outcome) => outcome.fatal);
+  return fatal < 0 ? outcomes : outcomes.slice(0, fatal + 1);
+}
+
+export class ProcessTarget implements Target {
+  name = "";
+  ops: readonly Op[] = [];
+  models: readonly Model[] = [];
+  readonly batchSize = 32;
+  deaths = 0;
+  hangs = 0;
+  #child: Child | undefined;
+
+  private constructor(
+    private readonly command: readonly string[],
+    private readonly timeout: number,
+  ) {}
+
+  /** `timeout` is the milliseconds allowed for one case. */
+  static async open(command: readonly string[], timeout: number): Promise<ProcessTarget> {
+    const target = new ProcessTarget(command, timeout);
+    await target.#start();
+    return target;
+  }
+
+  async #start(): Promise<Child> {
+    const child = this.#child = new Child(this.command, { lineLimit: MAX_LINE_BYTES });
+    try {
+      child.send(toJson({ protocol: PROTOCOL }));
+      const line = await child.receive(Math.max(HANDSHAKE_MILLISECONDS, this.timeout));
+      Object.assign(this, readHello(line));
+      return child;
+    } catch (error) {
+      await child.close();
+      this.#child = undefined;
+      if (!(error instanceof InputError || error instanceof ChildFailure)) throw error;
+      throw new InputError(`The target failed its handshake: ${error.message}`);
+    }
+  }
+
+  async run(cases: readonly Case[]): Promise<Outcome[][]> {
+    const child = this.#child ?? await this.#start();
+    const request = cases.map(({ setup, steps }) => ({
+      ...plainSetup(setup, true),
+      steps: steps.map((step) => plainStep(step.expect ? step.with({ expect: undefined }) : step)),
+    }));
+    child.send(toJson({ cases: request }));
+    const results: Outcome[][] = [];
+    try {
+      for (const c of cases) {
+        const line = await child.receive(this.timeout);
+        results.push(within(`printed garbage\n${quote(line)}`, () => readAnswers(line, c)));
+      }
+    } catch (error) {
+      if (!(error instanceof InputError || error instanceof ChildFailure)) throw error;
+      this.#child = undefined;
+      await child.close();
+      this.deaths++;
+      if (error instanceof ChildFailure && error.hung) this.hangs++;
+      results.push([crashed(`the target ${error.message}`)]);
+    }
+    return results;
+  }
+
+  async close(): Promise<void> {
+    await this.#child?.close(GRACE_MILLISECONDS);
+    this.#child = undefined;
+  }
+}

@@ -1,0 +1,46 @@
+// The program that puts a TypeScript module, or a compiled fpu.c, behind the process protocol.
+import { pathToFileURL } from "node:url";
+import { readCase } from "../../lib/cases/read.ts";
+import { observed, plain, toJson } from "../../lib/cases/write.ts";
+import { InputError, messageOf } from "../../lib/text.ts";
+import { LineReader } from "../child.ts";
+import { writeAll } from "../files.ts";
+import { CompiledFpu } from "./compiled_fpu.ts";
+import { implementationTarget } from "./implementation.ts";
+import { PROTOCOL } from "./process.ts";
+import { runOne, seamTarget, type Target } from "./target.ts";
+
+async function load(kind: string, path: string): Promise<Target> {
+  if (kind === "kernel") return seamTarget("fpu.c", new CompiledFpu(path));
+  // Standard output belongs to the protocol.
+  console.log = console.info = console.debug = console.error;
+  const module = await import(pathToFileURL(path).href);
+  if (!module.default) throw new InputError(`${path} has no default export`);
+  return implementationTarget(module.default);
+}
+
+async function serve(target: Target): Promise<void> {
+  const say = (message: object) => writeAll(Deno.stdout, `${toJson(message)}\n`);
+  const input = new LineReader(Deno.stdin.readable);
+  await input.next();
+  say({ protocol: PROTOCOL, name: target.name, ops: target.ops, models: target.models });
+  for (let line; (line = await input.next()) !== undefined;) {
+    for (const c of JSON.parse(line).cases) {
+      const answers = (await runOne(target, readCase(c))).map((out) => ({
+        ...plain<object>(observed(out)),
+        assertion: out.assertion,
+        reason: out.reason,
+        console: out.console?.messages,
+      }));
+      say({ answers });
+    }
+  }
+}
+
+try {
+  await serve(await load(Deno.args[0], Deno.args[1]));
+} catch (error) {
+  console.error(messageOf(error));
+  Deno.exit(2);
+}
+Deno.exit(0);

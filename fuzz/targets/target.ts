@@ -1,0 +1,63 @@
+import { type Model, MODELS } from "../../lib/abi/constants.ts";
+import { type Arena, lasting } from "../../lib/bytes.ts";
+import { debuggerOf } from "../../lib/callers/proc.ts";
+import { type Case, type Op, OP_FIELDS, OPS } from "../../lib/cases/step.ts";
+import { ModelFpu } from "../../lib/kernel/model.ts";
+import { type Fpu, SHIPPED } from "../../lib/kernel/seam.ts";
+import { runCase } from "../../lib/machine.ts";
+import type { Outcome } from "../../lib/outcome.ts";
+
+/** What a target says of itself. */
+export interface Abilities {
+  readonly name: string;
+  readonly ops: readonly Op[];
+  readonly models: readonly Model[];
+}
+
+/** Any implementation, as the harness drives it. */
+export interface Target extends Abilities {
+  /** How many cases are worth sending at once. */
+  readonly batchSize: number;
+  /** It is the oracle, so running a case again would tell nothing. */
+  readonly isOracle?: boolean;
+  /** How often its process has died or been killed, and how often of those for hanging. */
+  readonly deaths?: number;
+  readonly hangs?: number;
+  /** Each case's outcomes. A batch may be cut short after a death, but never to nothing. */
+  run(cases: readonly Case[], arena?: Arena): Outcome[][] | Promise<Outcome[][]>;
+  close?(): Promise<void>;
+}
+
+/** A target as the command line names it, with an fpu.c already built. */
+export type TargetSpec =
+  | { kind: "oracle" }
+  | { kind: "kernel"; library: string; isolated: boolean; timeout: number }
+  | { kind: "module"; path: string; timeout: number }
+  | { kind: "exec"; command: string; timeout: number };
+
+/** The callers of lib/, on either side of the seam. */
+export function seamTarget(name: string, fpu: Fpu): Target {
+  return {
+    name,
+    ops: OPS,
+    models: MODELS,
+    batchSize: 1,
+    run: (cases, arena = lasting) => cases.map((c) => runCase(c, SHIPPED, arena, fpu)),
+  };
+}
+
+export function oracleTarget(): Target {
+  return { ...seamTarget("the oracle", new ModelFpu()), isOracle: true };
+}
+
+export function supports({ ops, models }: Abilities, { setup, steps }: Case): boolean {
+  return models.includes(setup.model) && steps.every((step) =>
+    ops.includes(step.op) &&
+    (!OP_FIELDS[step.op].optional.includes("debugger") || debuggerOf(step) === "lp64" ||
+      models.includes("ilp32"))
+  );
+}
+
+export async function runOne(target: Target, c: Case): Promise<Outcome[]> {
+  return (await target.run([c]))[0];
+}

@@ -1,0 +1,285 @@
+// Everything that can be said of one buffer.
+import { blocksOf, type BufferKind, headerFields, type Shape } from "../abi/buffer_map.ts";
+import { LEGACY, type Model, SSE, X87 } from "../abi/constants.ts";
+import { type Image, imageIn, type ReadOptions, registersIn, shapeOf } from "../abi/decode.ts";
+import { placed } from "../abi/layout.ts";
+import { IMAGE_FIELDS, widthOf } from "../abi/registers.ts";
+import { COMPONENTS, FXSAVE, PRX, UCX, XCR_ENTRY, XSAVE, XSAVE_ENTRY } from "../abi/structs.ts";
+import { type Field, hex, type Span, ZEROS } from "../bytes.ts";
+import { describeCpu } from "../cpu/profiles.ts";
+import { initialiseX87 } from "../cpu/x87.ts";
+import { DEFECTS, defectsOf } from "../defects.ts";
+import type { Refusal } from "../oracle.ts";
+import { OK } from "../outcome.ts";
+import { RULE, type RuleId } from "../rules.ts";
+import { readDump } from "./dump.ts";
+import { inferCpu } from "./infer.ts";
+import { ruleOn, type Ruling } from "./verdict.ts";
+
+/** A field or a block of a buffer. */
+export interface MapEntry {
+  /** Such as `pr_size`, or `ymm` for a block. */
+  name: string;
+  /** From the start of the buffer. */
+  offset: number;
+  /** In bytes. */
+  size: number;
+  /** What it holds, unless it is a block. */
+  value?: bigint;
+}
+
+/** What the kernel makes of a buffer, and what the buffer holds. */
+export interface Explanation {
+  /** Its format. */
+  kind: BufferKind;
+  /** Its length in bytes. */
+  length: number;
+  /** The processor that it was judged for. */
+  cpu: string;
+  /** The data model that it was judged for. */
+  model: Model;
+  /** What was neither given nor in the buffer. */
+  assumed: string[];
+  /** The kernel's answer to a write of it. */
+  errno: string;
+  /** The id of the rule that decides that. */
+  rule: string;
+  /** Every check that it fails. The kernel stops at the first. */
+  faults: Refusal[];
+  /** What may surprise although it is allowed. */
+  warnings: string[];
+  /** Its headers and blocks, in order of offset. */
+  map: MapEntry[];
+  /** Hex, most significant digit first. A component whose bit is clear shows its initial value. */
+  registers: Record<string, string>;
+}
+
+/** What {@link explain} need not guess. */
+export interface ExplainOptions extends ReadOptions {
+  /** For a ucontext, the uc_xsave_t that it points to. */
+  xsave?: Uint8Array;
+}
+
+const SURPRISES: RuleId[] = [
+  "xregs.mxcsr-default",
+  "xregs.last-wins",
+  "context.fpu-kept",
+];
+const MASKS: RuleId[] = ["xregs.mxcsr-masked", "ucx.mxcsr-masked", "fpregs32.mxcsr-masked"];
+const MAX_NAMES_SHOWN = 6;
+
+/** The state bits, for the formats that keep bytes under a clear one. */
+function stateBits(shape: Shape, bytes: Span): number {
+  const xsave = blocksOf(shape, bytes).findLast(({ entry }) => entry === XSAVE_ENTRY);
+  const header = xsave && bytes.clip(xsave.offset);
+  return header?.has(XSAVE.xstate_bv) ? header.get(XSAVE.xstate_bv) : ~0;
+}
+
+/** Initialises the components whose bit is clear, and names the registers that lose data by it. */
+function applyStateBits({ image }: Image, bv: number): string[] {
+  const written = image.clone();
+  if (!(bv & X87)) initialiseX87(image);
+  if (!(bv & SSE)) image.take(FXSAVE.xmm, ZEROS);
+  for (const component of COMPONENTS) {
+    if (!(bv & component.bits)) image.take(component.image, ZEROS);
+  }
+  return IMAGE_FIELDS.filter((field) =>
+    !written.part(field).isZero() && !written.part(field).equals(image.part(field))
+  )
+    .map(({ name }) => name);
+}
+
+function mapOf(shape: Shape, bytes: Span): MapEntry[] {
+  const isRegister = ({ name }: Field) => /^(st|xmm|fx_reserved\[)\d/.test(name);
+  const blocks = blocksOf(shape, bytes);
+  const inBlocks = blocks.flatMap(({ entry, offset }) =>
+    entry === XCR_ENTRY || entry === XSAVE_ENTRY ? placed(entry.elements, offset) : []
+  );
+  const fields = [...headerFields(shape, bytes), ...inBlocks].filter((field) =>
+    field.size > 0 && bytes.has(field)
+  );
+  const banks = fields.filter((field) => isRegister(field) && /\D0\]?$/.test(field.name)).map(
+    (first) => {
+      const name = first.name.replace(/\[?0\]?$/, "");
+      const count = new Set(
+        fields.filter((field) => isRegister(field) && field.name.startsWith(name)).map((f) =>
+          f.name
+        ),
+      ).size;
+      return {
+        name: `${name}0-${count - 1}`.replace(/^fx_reserved.*/, name),
+        offset: first.offset,
+        size: count * first.size,
+      };
+    },
+  );
+  return [
+    ...blocks.map(({ entry, offset }) => ({
+      name: `${entry.name} block`,
+      offset,
+      size: entry.size,
+    })),
+    ...banks,
+    ...fields.filter((field) => !isRegister(field)).map(({ name, offset, size }) => {
+      return { name, offset, size, value: bytes.big({ name, offset, size }) };
+    }),
+  ].sort((a, b) => a.offset - b.offset);
+}
+
+function lengthWarnings({ kind }: Shape, bytes: Span): string[] {
+  const field = kind === "prxregset"
+    ? PRX.pr_size
+    : kind === "uc_xsave_t"
+    ? UCX.ucx_len
+    : undefined;
+  if (!field || !bytes.has(field) || bytes.get(field) === bytes.length) return [];
+  const extra = bytes.length - bytes.get(field);
+  return extra > 0 ? [`The ${extra} bytes past ${field.name} are ignored`] : [
+    `${field.name} is ${
+      bytes.get(field)
+    } but there are only ${bytes.length} bytes: the input may be cut short`,
+  ];
+}
+
+function surprises(
+  shape: Shape,
+  bytes: Span,
+  ruling: Ruling,
+  mxcsr: number,
+  ignored: string[],
+): string[] {
+  const warnings = SURPRISES.filter((id) => ruling.applied.includes(id)).map((id) =>
+    `${RULE[id].text} (${id})`
+  );
+  if (MASKS.some((id) => ruling.applied.includes(id))) {
+    const { mxcsrMask } = shape.cpu;
+    warnings.push(
+      `MXCSR bits ${hex((mxcsr & ~mxcsrMask) >>> 0)} are masked off, leaving ${
+        hex(mxcsr & mxcsrMask)
+      }`,
+    );
+  }
+  if (ignored.length > 0) {
+    const names = ignored.slice(0, MAX_NAMES_SHOWN).join(", ") +
+      (ignored.length > MAX_NAMES_SHOWN ? ", ..." : "");
+    warnings.push(`Data under a clear state bit is ignored: ${names}`);
+  }
+  const blocks = blocksOf(shape, bytes).toSorted((a, b) => a.offset - b.offset);
+  const overlap = blocks.findIndex((block, i) =>
+    i > 0 && block.offset < blocks[i - 1].offset + blocks[i - 1].entry.size
+  );
+  if (overlap > 0) {
+    warnings.push(
+      `The ${blocks[overlap - 1].entry.name} and ${blocks[overlap].entry.name} entries overlap`,
+    );
+  }
+  const missing = shape.kind === "xsave"
+    ? blocks.filter(({ entry, offset }) =>
+      entry.bits > LEGACY && offset + entry.size > bytes.length &&
+      stateBits(shape, bytes) & entry.bits && bytes.length > FXSAVE.sizeof
+    )
+    : [];
+  if (missing.length > 0) {
+    warnings.push(
+      `The ${missing[0].entry.name} block lies past the end: the input may be cut short`,
+    );
+  }
+  return warnings;
+}
+
+/** The same, for bytes that are known to be raw. */
+export function explainBytes(bytes: Span, options: ExplainOptions = {}): Explanation {
+  let shape = shapeOf(bytes, options);
+  const assumed: string[] = [];
+  if (options.cpu === undefined) {
+    const { cpu, reason } = inferCpu(shape.kind, bytes);
+    shape = { ...shape, cpu };
+    assumed.push(`The CPU is ${cpu.name}, ${reason}`);
+  }
+  if (!options.model && (shape.kind === "prxregset" || shape.kind === "uc_xsave_t")) {
+    assumed.push("The process is 64-bit");
+  }
+  const xsave = options.xsave && readDump(options.xsave);
+  // The size of an fpregset tells the debugger's model, and a 32-bit one fails on a 64-bit process.
+  const ruling = ruleOn(shape, bytes, xsave, options.model ?? shape.model);
+
+  let contents = imageIn(shape, bytes);
+  if (xsave && shape.kind === "ucontext") {
+    const extension = imageIn({ ...shape, kind: "uc_xsave_t" }, xsave);
+    extension.image.put(0, contents.image.slice(0, COMPONENTS[0].image.offset));
+    contents = {
+      ...contents,
+      image: extension.image,
+      bits: contents.bits | extension.bits & ~LEGACY,
+    };
+  }
+  const ignored = applyStateBits(contents, stateBits(shape, bytes));
+  const mxcsr = contents.image.get(FXSAVE.mxcsr);
+  const met = defectsOf(ruling.defects);
+  return {
+    kind: shape.kind,
+    length: bytes.length,
+    cpu: describeCpu(shape.cpu),
+    model: shape.model,
+    assumed: [...assumed, ...ruling.assumed],
+    errno: ruling.errno,
+    rule: ruling.rule,
+    faults: ruling.faults,
+    warnings: [
+      ...lengthWarnings(shape, bytes),
+      ...ruling.errno === OK ? surprises(shape, bytes, ruling, mxcsr, ignored) : [],
+      ...DEFECTS.filter(({ id }) => met.includes(id)).map(({ id, shipped }) =>
+        `Known defect ${id}: ${shipped}`
+      ),
+    ],
+    map: mapOf(shape, bytes),
+    registers: Object.fromEntries(
+      Object.entries(registersIn(contents)).map((
+        [name, value],
+      ) => [name, value.toString(16).padStart(2 * widthOf(name), "0")]),
+    ),
+  };
+}
+
+/**
+ * Says what the kernel makes of a buffer, given raw or as the text of a hex dump.
+ *
+ * ```ts
+ * import assert from "node:assert/strict";
+ * import { explain } from "@fpu-oracle/fpu-oracle";
+ *
+ * const { kind, errno, faults } = explain("01 00 63 75  10 00 00 00  04 00 00 00 00 00 00 00");
+ * assert.deepEqual([kind, errno, faults[0].field], ["uc_xsave_t", "EOVERFLOW", "ucx_len"]);
+ * ```
+ */
+export function explain(input: Uint8Array | string, options: ExplainOptions = {}): Explanation {
+  return explainBytes(
+    readDump(typeof input === "string" ? new TextEncoder().encode(input) : input),
+    options,
+  );
+}
+
+export interface RegisterDifference {
+  readonly register: string;
+  readonly a: string;
+  readonly b: string;
+}
+
+/** Vector registers are compared as far as both buffers hold them, whatever each calls them. */
+export function compareRegisters(a: Explanation, b: Explanation): RegisterDifference[] {
+  const byNumber = (name: string) => name.replace(/^[xyz]mm/, "");
+  const others = new Map(
+    Object.entries(b.registers).map(([name, value]) => [byNumber(name), { name, value }]),
+  );
+  // A uc_xsave_t lacks the low 128 bits.
+  const lowDigits = [a, b].some(({ kind }) => kind === "uc_xsave_t") ? 2 * widthOf("xmm0") : 0;
+  return Object.entries(a.registers).flatMap(([name, value]) => {
+    const other = others.get(byNumber(name));
+    if (!other) return [];
+    const digits = Math.min(value.length, other.value.length);
+    const [left, right] = [value.slice(-digits), other.value.slice(-digits)];
+    const compared = /^[xyz]mm(\d|1[0-5])$/.test(name) ? digits - lowDigits : digits;
+    if (left.slice(0, compared) === right.slice(0, compared)) return [];
+    return [{ register: value.length === digits ? name : other.name, a: left, b: right }];
+  });
+}
