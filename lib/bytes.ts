@@ -23,8 +23,9 @@ export class Span {
   constructor(heap: Uint8Array<ArrayBuffer>, view: DataView, start: number, length: number) {
     this.heap = heap;
     this.view = view;
-    this.start = start;
-    this.length = length;
+    // One stray float here would make V8 box both numbers in every Span.
+    this.start = start | 0;
+    this.length = length | 0;
   }
 
   /** Zeroed bytes that live as long as they are referenced. */
@@ -45,8 +46,8 @@ export class Span {
   }
 
   private locate(offset: number, length: number): number {
-    if (offset < 0 || length < 0 || offset + length > this.length) outside(offset, length, this);
-    return this.start + offset;
+    if ((offset | length) < 0 || offset + length > this.length) outside(offset, length, this);
+    return this.start + offset | 0;
   }
 
   slice(offset: number, length: number = this.length - offset): Span {
@@ -221,7 +222,7 @@ export class Arena {
       this.#used = 0;
     }
     const span = new Span(this.#chunk.heap, this.#chunk.view, this.#used, length);
-    this.#used += length + 7 & ~7;
+    this.#used += span.length + 7 & ~7;
     return span;
   }
 

@@ -124,7 +124,9 @@ export class Outcome implements Observation {
 
   /** Whether `value` is at most `limit`, noting when it is right beside it. */
   within(rule: NumberedRule, value: number, limit: number): boolean {
-    if (value === limit || value === limit + 1) this.edge = 2 * rule.index + value - limit;
+    if (value === limit || value === limit + 1) {
+      this.edge = 2 * rule.index + (value === limit ? 0 : 1);
+    }
     return value <= limit;
   }
 

@@ -5,13 +5,13 @@ import { placementsOf } from "../../lib/abi/xregs.ts";
 import type { Span } from "../../lib/bytes.ts";
 import type { Step } from "../../lib/cases/step.ts";
 import type { Outcome } from "../../lib/outcome.ts";
-import { Known, UNKNOWN } from "./known.ts";
+import { Known } from "./known.ts";
 import type { Account, Ledger } from "./ledger.ts";
 
 export function xregsWritten(ledger: Ledger, account: Account, { data }: Step): void {
   const written = new Known().xregs(data, placementsOf(data), true);
   const writtenBack = account.lastXregs?.equals(data);
-  if (writtenBack && written.mxcsrOr !== UNKNOWN) written.mxcsr = written.mxcsrOr;
+  if (writtenBack && written.mxcsrOr !== undefined) written.mxcsr = written.mxcsrOr;
   ledger.wrote(account, written, writtenBack ? "read-write-read" : "write-then-read");
   account.reservedWritten = true;
 }

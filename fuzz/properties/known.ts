@@ -15,26 +15,26 @@ import { lastEntry, type Placement } from "../../lib/abi/xregs.ts";
 import { type Field, type Span, ZEROS } from "../../lib/bytes.ts";
 import type { Aspect } from "../../lib/defects.ts";
 
-export const UNKNOWN = -1;
+type Maybe = number | undefined;
+
 /** The bits that any processor gives back as they were loaded. */
 const FCW_BITS = 0x1f3f;
 const FSW_BITS = 0x7f7f;
 
 const HALF = FPREGS32.xmm.size;
 /** The vector registers in a register image. xmm is split, since 32-bit formats hold half. */
-export const BANKS: readonly (Field & { aspect: Aspect })[] = [
-  { name: "xmm0-7", offset: FXSAVE.xmm.offset, size: HALF, aspect: "xmm" },
-  { name: "xmm8-15", offset: FXSAVE.xmm.offset + HALF, size: HALF, aspect: "xmm" },
-  ...COMPONENTS.map(({ image: { name, offset, size } }) => {
-    return { name, offset, size, aspect: name === "ymm" ? "ymm" as const : "avx512" as const };
-  }),
+export const BANKS: readonly Field[] = [
+  { name: "xmm0-7", offset: FXSAVE.xmm.offset, size: HALF },
+  { name: "xmm8-15", offset: FXSAVE.xmm.offset + HALF, size: HALF },
+  ...COMPONENTS.map(({ image }) => image),
 ];
+const ASPECTS: readonly Aspect[] = ["xmm", "xmm", "ymm", "avx512", "avx512", "avx512"];
 const [XMM_LOW, XMM_HIGH, FIRST_COMPONENT] = [0, 1, 2];
 const ZERO_BANKS = BANKS.map(({ size }) => ZEROS.slice(0, size));
 const ZERO_ST = ZEROS.part(FXSAVE.st);
 
-function conflict(a: number, b: number, bits: number): boolean {
-  return a !== UNKNOWN && b !== UNKNOWN && ((a ^ b) & bits) !== 0;
+function conflict(a: Maybe, b: Maybe, bits: number): boolean {
+  return a !== undefined && b !== undefined && ((a ^ b) & bits) !== 0;
 }
 
 /** The slots are 16 bytes apart in one format and 10 in the other, and padding does not count. */
@@ -50,15 +50,15 @@ function sameStack(a: Span, b: Span): boolean {
 
 /** Any part may be unknown. Spans refer to the buffers that they were seen in. */
 export class Known {
-  fcw = UNKNOWN;
-  fsw = UNKNOWN;
-  tags = UNKNOWN;
+  fcw: Maybe = undefined;
+  fsw: Maybe = undefined;
+  tags: Maybe = undefined;
   st: Span | undefined = undefined;
-  mxcsr = UNKNOWN;
+  mxcsr: Maybe = undefined;
   /** A second value for MXCSR, where the manuals allow either. */
-  mxcsrOr = UNKNOWN;
-  status = UNKNOWN;
-  xstatus = UNKNOWN;
+  mxcsrOr: Maybe = undefined;
+  status: Maybe = undefined;
+  xstatus: Maybe = undefined;
   readonly banks: (Span | undefined)[] = [
     undefined,
     undefined,
@@ -92,14 +92,14 @@ export class Known {
   }
 
   forgetX87(): void {
-    this.fcw = this.fsw = this.tags = UNKNOWN;
+    this.fcw = this.fsw = this.tags = undefined;
     this.st = undefined;
   }
 
   /** Writes drop the MXCSR bits that the CPU lacks. */
   masked(mask: number): this {
-    if (this.mxcsr !== UNKNOWN) this.mxcsr &= mask;
-    if (this.mxcsrOr !== UNKNOWN) this.mxcsrOr &= mask;
+    if (this.mxcsr !== undefined) this.mxcsr &= mask;
+    if (this.mxcsrOr !== undefined) this.mxcsrOr &= mask;
     return this;
   }
 
@@ -186,19 +186,19 @@ export class Known {
       const before = this.banks[i];
       const now = seen.banks[i];
       if (before && now && before !== now && !before.equals(now)) {
-        report.mismatch(BANKS[i].aspect, BANKS[i].name);
+        report.mismatch(ASPECTS[i], BANKS[i].name);
       }
     }
   }
 
   /** Takes over whatever `other` knows. */
   learn(other: Known): this {
-    if (other.fcw !== UNKNOWN) this.fcw = other.fcw;
-    if (other.fsw !== UNKNOWN) this.fsw = other.fsw;
-    if (other.tags !== UNKNOWN) this.tags = other.tags;
-    if (other.status !== UNKNOWN) this.status = other.status;
-    if (other.xstatus !== UNKNOWN) this.xstatus = other.xstatus;
-    if (other.mxcsr !== UNKNOWN) {
+    this.fcw = other.fcw ?? this.fcw;
+    this.fsw = other.fsw ?? this.fsw;
+    this.tags = other.tags ?? this.tags;
+    this.status = other.status ?? this.status;
+    this.xstatus = other.xstatus ?? this.xstatus;
+    if (other.mxcsr !== undefined) {
       this.mxcsr = other.mxcsr;
       this.mxcsrOr = other.mxcsrOr;
     }
@@ -208,7 +208,7 @@ export class Known {
   }
 
   /** MXCSR, if there is only one value that it can have. */
-  get certainMxcsr(): number {
-    return this.mxcsrOr === UNKNOWN || this.mxcsrOr === this.mxcsr ? this.mxcsr : UNKNOWN;
+  get certainMxcsr(): Maybe {
+    return this.mxcsrOr === undefined || this.mxcsrOr === this.mxcsr ? this.mxcsr : undefined;
   }
 }

@@ -4,7 +4,7 @@ import type { Span } from "../../lib/bytes.ts";
 import { type KernelMode, type Setup, type Step, UNSET } from "../../lib/cases/step.ts";
 import type { Aspect } from "../../lib/defects.ts";
 import type { Outcome } from "../../lib/outcome.ts";
-import { Known, UNKNOWN } from "./known.ts";
+import { Known } from "./known.ts";
 import type { PropertyId, Violation } from "./list.ts";
 
 export class Account {
@@ -55,9 +55,9 @@ export class Ledger {
 
   /** Holds what was just seen against what was known, and then believes it. */
   reconcile(known: Known, seen: Known, promise: PropertyId): void {
-    const fits = seen.mxcsr === UNKNOWN || !(seen.mxcsr & ~this.setup.cpu.mxcsrMask);
+    const fits = seen.mxcsr === undefined || !(seen.mxcsr & ~this.setup.cpu.mxcsrMask);
     this.check(fits, "mxcsr-fits", "mxcsr", "mxcsr");
-    if (!fits) known.mxcsr = UNKNOWN;
+    if (!fits) known.mxcsr = undefined;
     this.#promise = promise;
     known.compare(seen, this);
     known.learn(seen);

@@ -14,7 +14,7 @@ import type { Arena } from "../../lib/bytes.ts";
 import { type Step, UNSET } from "../../lib/cases/step.ts";
 import type { Outcome } from "../../lib/outcome.ts";
 import { contextRead } from "./buffers.ts";
-import { BANKS, Known, UNKNOWN } from "./known.ts";
+import { BANKS, Known } from "./known.ts";
 import { Account, type Ledger } from "./ledger.ts";
 
 /** The si_code of each exception flag, from bit 0. */
@@ -29,7 +29,7 @@ export function threadCreated(ledger: Ledger, { thread, kind }: Step): void {
   if (inherits) {
     const mxcsr = parent.known.certainMxcsr;
     child.known.fcw = parent.known.fcw;
-    child.known.mxcsr = mxcsr === UNKNOWN ? UNKNOWN : mxcsr & ~EXCEPTIONS;
+    child.known.mxcsr = mxcsr && mxcsr & ~EXCEPTIONS;
   } else if (kind === "fork") {
     child.known = new Known();
     child.reservedWritten = parent.reservedWritten;
@@ -79,7 +79,7 @@ export function registersSet(ledger: Ledger, { register, data }: Step, arena: Ar
     if (!(part.bits & (setup.cpu.xcr0 | LEGACY))) continue;
     if (part.size === FXSAVE_USED.size) known.learn(new Known().legacy(value));
     else if (part.name === FXSAVE.mxcsr.name) {
-      [known.mxcsr, known.mxcsrOr] = [value.u32(0), UNKNOWN];
+      [known.mxcsr, known.mxcsrOr] = [value.u32(0), undefined];
     } else if (part.name === FXSAVE.fcw.name) known.fcw = value.u16(0);
     else if (part.name === FXSAVE.fsw.name) known.fsw = value.u16(0);
     else if (part.offset < FXSAVE.xmm.offset) known.forgetX87();
@@ -118,15 +118,15 @@ export function trapTaken(ledger: Ledger, step: Step, { value }: Outcome): void 
   const { known } = ledger.own;
   const { fcw, fsw, certainMxcsr: mxcsr } = known;
   const isX87 = step.op === "trap.x87";
-  const certain = isX87 ? fcw !== UNKNOWN && fsw !== UNKNOWN : mxcsr !== UNKNOWN;
-  const pending = (isX87 ? fsw & ~fcw : mxcsr & ~(mxcsr >> 7)) & EXCEPTIONS;
-  if (certain && pending && value) {
+  const [flags = 0, masks = ~0] = isX87 ? [fsw, fcw] : [mxcsr, mxcsr && mxcsr >> 7];
+  const pending = flags & ~masks & EXCEPTIONS;
+  if (pending && value) {
     const named = CODES.includes(value) && (pending >> CODES.indexOf(value) & 1) === 1;
     ledger.check(named, "trap-names-cause", isX87 ? "x87" : "mxcsr", "si_code");
   }
   known.status = fsw;
   if (!isX87) known.xstatus = mxcsr;
-  else if (fsw !== UNKNOWN) known.fsw = fsw & ~FSW_ERRORS;
+  else if (fsw !== undefined) known.fsw = fsw & ~FSW_ERRORS;
 }
 
 export function signalDelivered(ledger: Ledger, step: Step, out: Outcome): void {

@@ -20,7 +20,6 @@ const SYMBOLS = {
 const ERRNO_NAMES = new Map(Object.entries(ERRNO_NUMBERS).map(([name, number]) => [number, name]));
 /** fpu.c has no dev_info_t of its own, so dev_err names this one. */
 const DEVICE = { driver: "fpu", instance: 0 };
-const REACH = 2 ** 30;
 const decoder = new TextDecoder();
 
 function errnoName(number: number): string {
@@ -96,7 +95,6 @@ export class CompiledFpu implements Fpu {
     this.#shared.view.setBigUint64(4 * WORD.USER_BASE, base, true);
     let count = 0;
     for (const { offset, data } of mappings) {
-      if (Math.abs(offset) > REACH) continue;
       this.#c.hx_map(count++, offset, data.heap, data.start, data.length);
     }
     this.#words[WORD.REGIONS] = count;

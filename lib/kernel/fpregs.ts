@@ -63,8 +63,8 @@ export function setFpregs(k: Kernel, thread: Thread, fpregs: Span): void {
   }
   context.area.put(0, fpregs.slice(0, FXSAVE.sizeof));
   k.markSaved(context, LEGACY);
-  context.status = fpregs.get(FPREGS.status);
-  context.xstatus = fpregs.get(FPREGS.xstatus);
+  context.status = fpregs.get(FPREGS.status) | 0;
+  context.xstatus = fpregs.get(FPREGS.xstatus) | 0;
   context.flags |= FPU_VALID;
   thread.needsUpdate = true;
 

@@ -165,8 +165,8 @@ export function setXsave(k: Kernel, thread: Thread, area: Span): void {
   k.out.assert((context.flags & FPU_EN) !== 0, "FPU_EN is set");
   save(k, thread);
   context.area = area;
-  context.status = area.get(FXSAVE_PARKED);
-  context.xstatus = area.high(FXSAVE_PARKED);
+  context.status = area.get(FXSAVE_PARKED) | 0;
+  context.xstatus = area.high(FXSAVE_PARKED) | 0;
   area.take(FXSAVE_PARKED, ZEROS);
   context.flags |= FPU_VALID;
   thread.needsUpdate = true;

@@ -19,6 +19,7 @@ INITIAL_STATE.set(XSAVE.xstate_bv, X87);
 export class Context {
   flags = 0;
   area: Span = EMPTY;
+  /** These two are held as signed integers, which V8 need not box. */
   status = 0;
   xstatus = 0;
 }

@@ -1,8 +1,11 @@
 import type { Span } from "../bytes.ts";
 import type { Region } from "../cases/step.ts";
 
+/** No copy goes this far from the pointer, so what lies beyond is left out. */
+const REACH = 2 ** 30;
+
 export interface Mapping {
-  /** From the base address. Inexact only where it is far out of any copy's reach. */
+  /** From the base address. */
   readonly offset: number;
   readonly data: Span;
 }
@@ -16,7 +19,8 @@ export class UserMemory {
   /** Where regions overlap, the later one is read. Addresses wrap at 2^64. */
   constructor(readonly base: bigint, regions: readonly Region[]) {
     for (const { at, data } of regions) {
-      this.mappings.push({ offset: at === base ? 0 : Number(BigInt.asIntN(64, at - base)), data });
+      const offset = at === base ? 0 : Number(BigInt.asIntN(64, at - base));
+      if (Math.abs(offset) < REACH) this.mappings.push({ offset: offset | 0, data });
     }
   }
 
