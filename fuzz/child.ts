@@ -57,7 +57,8 @@ export class LineReader {
 
 /** `work`'s result, or undefined after `milliseconds`. */
 export async function orTimeout<T>(work: Promise<T>, milliseconds: number): Promise<T | undefined> {
-  if (milliseconds === Infinity) return work;
+  // A timer cannot count this far.
+  if (milliseconds >= 2 ** 31) return work;
   let timer: ReturnType<typeof setTimeout> | undefined;
   const timeout = new Promise<undefined>((resolve) => {
     timer = setTimeout(() => resolve(undefined), milliseconds);

@@ -40,12 +40,13 @@ export async function learnVariant(target: Target): Promise<Variant> {
   }
   // One fix can change what another's case shows, so go round until nothing more is learnt.
   let variant = SHIPPED;
-  for (let before; before !== variant;) {
-    before = variant;
+  for (let learning = true; learning;) {
+    learning = false;
     for (const [c, actual] of answered) {
       const corrected = { ...variant, fixed: variant.fixed | sitesOf([c.name]) };
       if (corrected.fixed !== variant.fixed && showsFix(c, actual, variant, corrected)) {
         variant = corrected;
+        learning = true;
       }
     }
   }

@@ -1,4 +1,5 @@
-import type { Case } from "../lib/cases/step.ts";
+import { lazyTwins, undefinedRanges } from "../lib/cases/compare.ts";
+import type { Case, Step } from "../lib/cases/step.ts";
 import { observedBriefly } from "../lib/cases/write.ts";
 import { defectsOf } from "../lib/defects.ts";
 import { SHIPPED, type Variant } from "../lib/kernel/seam.ts";
@@ -11,12 +12,15 @@ export function withExpectations(
   outcomes: readonly Outcome[],
   variant: Variant = SHIPPED,
 ): Case {
-  const sites = runCase(c, variant).reduce((all, { defects }) => all | defects, 0);
-  return {
-    ...c,
-    defects: sites ? defectsOf(sites) : undefined,
-    steps: c.steps.map((step, i) =>
-      step.with({ expect: outcomes[i] && observedBriefly(outcomes[i], step) })
-    ),
+  const oracle = runCase(c, variant);
+  const twins = lazyTwins(c, variant, oracle);
+  const sites = oracle.reduce((all, { defects }) => all | defects, 0);
+  const expecting = (step: Step, i: number): Step => {
+    const ranges = oracle[i] ? undefinedRanges(twins(i)) : [];
+    const marks = ranges.length > 0 ? { undefined: ranges } : {};
+    return step.with({
+      expect: outcomes[i] && { ...observedBriefly(outcomes[i], step), ...marks },
+    });
   };
+  return { ...c, defects: sites ? defectsOf(sites) : undefined, steps: c.steps.map(expecting) };
 }

@@ -12,7 +12,14 @@ export function setRegister(register: string, value: bigint | number): CaseStep 
   return { op: "registers.set", register, data: encodeRegister(register, value).toBytes() };
 }
 
-function recipes(): Record<SiteName, [Partial<CaseSetup>, ...CaseStep[]]> {
+/** How a case departs from an LP64 process on Haswell, and its steps. */
+export type Recipe = readonly [setup: Partial<CaseSetup>, ...steps: CaseStep[]];
+
+export function cook(name: string, [setup, ...steps]: Recipe, comment?: string): Case {
+  return readCase({ name, comment, cpu: "haswell", model: "lp64", ...setup, steps });
+}
+
+function recipes(): Record<SiteName, Recipe> {
   const xregs = (bv: number, registers: Registers): CaseStep => {
     return { op: "xregs.set", data: buildXregs({ cpu: "haswell", bv, registers }) };
   };
@@ -60,7 +67,5 @@ function recipes(): Record<SiteName, [Partial<CaseSetup>, ...CaseStep[]]> {
 
 /** Each case is named after its site. */
 export function defectCases(): Case[] {
-  return Object.entries(recipes()).map(([name, [setup, ...steps]]) =>
-    readCase({ name, cpu: "haswell", model: "lp64", ...setup, steps })
-  );
+  return Object.entries(recipes()).map(([name, recipe]) => cook(name, recipe));
 }

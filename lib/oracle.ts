@@ -3,10 +3,10 @@ import { LEGACY } from "./abi/constants.ts";
 import { registersIn } from "./abi/decode.ts";
 import { encodeRegister, type Registers } from "./abi/registers.ts";
 import { lasting } from "./bytes.ts";
-import { isUndefinedByte, shadowOf, type Twins } from "./cases/compare.ts";
+import { shadowOf, undefinedRanges } from "./cases/compare.ts";
 import { readSetup, readStep, SETUP_KEYS } from "./cases/read.ts";
 import type { Setup, Step } from "./cases/step.ts";
-import type { Answer, CaseSetup, CaseStep } from "./cases/types.ts";
+import type { Answer, CaseSetup, CaseStep, UndefinedRange } from "./cases/types.ts";
 import { observed, plain } from "./cases/write.ts";
 import type { ConsoleMessage } from "./console.ts";
 import { DEFAULT_CPU } from "./cpu/profiles.ts";
@@ -28,16 +28,6 @@ export interface Refusal {
   offset: number;
   /** What it holds. */
   value: bigint;
-}
-
-/** Bytes of an answer that the kernel leaves uninitialised. They are never compared. */
-export interface UndefinedRange {
-  /** Which of the answer's buffers. */
-  buffer: "data" | "ucontext";
-  /** The first such byte. */
-  offset: number;
-  /** How many follow. */
-  length: number;
 }
 
 /** What the kernel does with a step, and why. */
@@ -62,19 +52,6 @@ export interface Verdict extends Answer {
 export interface OracleOptions extends Partial<CaseSetup> {
   /** The known defects to treat as corrected, such as `["D1"]`. */
   fixed?: readonly string[];
-}
-
-function undefinedRanges(twins: Twins): UndefinedRange[] {
-  const ranges: UndefinedRange[] = [];
-  for (const buffer of ["data", "ucontext"] as const) {
-    for (let offset = 0; offset < twins[0][buffer]!.length; offset++) {
-      if (!isUndefinedByte(twins, buffer, offset)) continue;
-      const last = ranges.at(-1);
-      if (last?.buffer === buffer && last.offset + last.length === offset) last.length++;
-      else ranges.push({ buffer, offset, length: 1 });
-    }
-  }
-  return ranges;
 }
 
 /**

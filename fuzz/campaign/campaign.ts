@@ -21,7 +21,7 @@ export interface Store {
   checkpoint?(progress: Progress): void;
 }
 
-const CHECKPOINT_MILLISECONDS = 5000;
+const CHECKPOINT_SECONDS = 5;
 const PROGRESS_MILLISECONDS = 250;
 /** Long enough to make the round trip negligible, and short enough to stop promptly. */
 const JOB = { milliseconds: 60, firstSize: 50, smallest: 5, largest: 20_000 };
@@ -58,7 +58,7 @@ export class Campaign {
   }
 
   async run(): Promise<FuzzSummary> {
-    const { signal } = this.options;
+    const { signal, checkpointSeconds = CHECKPOINT_SECONDS } = this.options;
     const abort = () => this.#stop("signal");
     signal?.addEventListener("abort", abort);
     if (signal?.aborted) abort();
@@ -66,7 +66,10 @@ export class Campaign {
     try {
       await this.#prepare();
       await this.#open();
-      timer = setInterval(() => this.#inTurn(() => this.#checkpoint()), CHECKPOINT_MILLISECONDS);
+      timer = setInterval(
+        () => this.#inTurn(() => this.#checkpoint()),
+        Math.min(1000 * checkpointSeconds, 2 ** 30),
+      );
       const lanes = this.executors.flatMap((executor) =>
         Array(executor.inProcess ? 1 : JOBS_IN_HAND).fill(executor)
       );

@@ -39,6 +39,8 @@ export interface FuzzOptions {
   out?: string;
   /** The folder for the checkpoint, which is resumed if there is one. */
   state?: string;
+  /** The seconds between checkpoints. The default is 5. */
+  checkpointSeconds?: number;
   /** How often the target may die. The default is 20 times in 60 seconds. */
   crashLimit?: CrashLimit;
   /** Where to publish what happens. */
@@ -82,7 +84,7 @@ const MAX_SHARDS = 10_000;
 // deno-fmt-ignore
 const KEYS = [
   "implementation", "kernel", "module", "exec", "timeout", "seed", "cases", "seconds", "workers", "cpu",
-  "failFast", "strict", "shard", "out", "state", "crashLimit", "events", "signal",
+  "failFast", "strict", "shard", "out", "state", "checkpointSeconds", "crashLimit", "events", "signal",
 ] satisfies (keyof FuzzOptions)[];
 
 export function checkOptions(options: FuzzOptions): void {
@@ -96,6 +98,7 @@ export function checkOptions(options: FuzzOptions): void {
   optional(object, "workers", (value) => readInteger(value, MAX_WORKERS, 1));
   optional(object, "seconds", positive);
   optional(object, "timeout", positive);
+  optional(object, "checkpointSeconds", positive);
   optional(object, "cpu", readCpu);
   optional(object, "shard", (value) => {
     const { index, count } = readObject(value);

@@ -36,7 +36,8 @@ import {
 
 /** Where the status cannot be redrawn, a line this often is enough. */
 const PLAIN_PROGRESS_SECONDS = 5;
-const MAX_MISSED_SHOWN = 200;
+/** A target with few operations misses most rules. --json names them all. */
+const MAX_MISSED_SHOWN = 30;
 
 function readShard(text: string): FuzzOptions["shard"] {
   const [, index, total] = text.match(/^(\d+)\/(\d+)$/)?.map(Number) ?? [];
@@ -110,9 +111,10 @@ const ENDINGS: Record<FuzzSummary["ended"], string | undefined> = {
 function summarise(summary: FuzzSummary, args: Arguments): void {
   const { seconds, cases, steps, rules, outcomes, known, fixed, findings, ended } = summary;
   const rate = seconds > 0 ? `, ${count(steps / seconds)} steps/s` : "";
-  const missed = rules.missed.length > 0
-    ? `; missed ${rules.missed.slice(0, MAX_MISSED_SHOWN).join(" ")}`
-    : "";
+  const shown = rules.missed.length > MAX_MISSED_SHOWN
+    ? [...rules.missed.slice(0, 5), "..."]
+    : rules.missed;
+  const missed = shown.length > 0 ? `; missed ${shown.join(" ")}` : "";
   say(
     "",
     ...table([
@@ -141,6 +143,7 @@ export default {
     strict: ["", "Known defects are findings too"],
     out: ["DIR", "Where findings are saved, to run first next time (default: findings)"],
     state: ["DIR", "Keep a checkpoint here, and go on from it"],
+    every: ["TIME", "How often the checkpoint is written (default 5s)"],
     shard: ["I/N", "Do share I of N, from 1"],
     crashes: ["N/TIME", "Stop once the target has died N times within TIME (default 20/60s)"],
     events: ["FILE", "Append the campaign's events as JSON lines"],
@@ -161,6 +164,7 @@ export default {
       strict: args.has("strict"),
       out: args.text("out") ?? "findings",
       state: args.text("state"),
+      checkpointSeconds: args.seconds("every"),
       shard: args.read("shard", readShard),
       crashLimit: args.read("crashes", readCrashLimit),
       events,

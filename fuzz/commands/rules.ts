@@ -1,10 +1,11 @@
 import { FAULT_RULES } from "../../lib/cpu/faults.ts";
 import { DEFECTS } from "../../lib/defects.ts";
 import { RULES } from "../../lib/rules.ts";
-import { InputError, quote } from "../../lib/text.ts";
+import { InputError, oneOf, quote } from "../../lib/text.ts";
 import { PROPERTIES } from "../properties/list.ts";
 import { type Command, JSON_OPTION } from "./command.ts";
-import { sayJson, saySection } from "./terminal.ts";
+import { PAGES } from "../reference.ts";
+import { say, sayJson, saySection } from "./terminal.ts";
 
 /** An exact id finds that one alone, so that D1 does not also find D10. */
 function searcher(
@@ -21,9 +22,18 @@ function searcher(
 
 export default {
   operands: "[WORD...]",
-  options: { defects: ["", "Only the known defects"], ...JSON_OPTION },
+  options: {
+    defects: ["", "Only the known defects"],
+    page: ["NAME", `Print a generated page of the docs: ${Object.keys(PAGES).join(", ")}`],
+    ...JSON_OPTION,
+  },
   example: "mxcsr mask",
   run(args) {
+    const page = args.read("page", (name) => oneOf("page", name, Object.keys(PAGES)));
+    if (page) {
+      say(PAGES[page]());
+      return 0;
+    }
     const allRules = args.has("defects") ? [] : [...RULES, ...FAULT_RULES];
     const allProperties = args.has("defects")
       ? []

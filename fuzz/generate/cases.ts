@@ -3,7 +3,7 @@
 import { type Model, MODELLED, USER_LIMIT } from "../../lib/abi/constants.ts";
 import type { Arena } from "../../lib/bytes.ts";
 import type { System } from "../../lib/callers/system.ts";
-import type { Case, Op, Setup, Step } from "../../lib/cases/step.ts";
+import { areBasic, type Case, type Op, type Setup, type Step } from "../../lib/cases/step.ts";
 import { DEFAULT_HARDWARE } from "../../lib/cpu/processor.ts";
 import { BUILT_IN_CPUS, type Cpu, readCpu } from "../../lib/cpu/profiles.ts";
 import { ModelFpu } from "../../lib/kernel/model.ts";
@@ -112,6 +112,7 @@ class CaseDraft implements Draft, Trial {
     readonly arena: Arena,
     readonly setup: Setup,
     readonly models: readonly Model[],
+    readonly basic: boolean,
     private readonly machine: Machine,
   ) {
     this.system = machine.system;
@@ -140,6 +141,7 @@ export class Generator {
   readonly #fpu = new ModelFpu();
   readonly #themes: Op[][];
   readonly #reads: Op[];
+  readonly #basic: boolean;
 
   constructor(
     private readonly seed: number,
@@ -149,6 +151,7 @@ export class Generator {
   ) {
     this.#themes = THEMES.map((theme) => weighted(scope.ops, (op) => WEIGHTS[op][theme]))
       .filter((ops) => ops.length > 0);
+    this.#basic = areBasic(scope.ops);
     this.#reads = READS.filter((op) => scope.ops.includes(op));
   }
 
@@ -160,7 +163,7 @@ export class Generator {
     const parent = mutates ? kept[random.below(keptCount)] : undefined;
     const setup = this.#someSetup(random, parent?.setup);
     const machine = new Machine(this.#fpu, setup, this.variant, this.arena);
-    const draft = new CaseDraft(random, this.arena, setup, this.scope.models, machine);
+    const draft = new CaseDraft(random, this.arena, setup, this.scope.models, this.#basic, machine);
 
     if (parent) this.#replayChanged(draft, parent.steps, theme);
     for (let count = parent ? random.below(4) : 3 + random.below(12); count > 0; count--) {
@@ -193,9 +196,7 @@ export class Generator {
     const userLimit = parent?.userLimit ??
       (random.percent(88) ? USER_LIMIT[model] : random.pick(OTHER_LIMITS[model]));
     if (parent && random.percent(70)) return { cpu, model, userLimit, hardware: parent.hardware };
-    // Only a step that runs the thread lets the hardware choose anything.
-    const runs = this.scope.ops.includes("thread.resume");
-    const hardware = !runs || random.percent(40) ? DEFAULT_HARDWARE : {
+    const hardware = this.#basic || random.percent(40) ? DEFAULT_HARDWARE : {
       save: random.percent(50) ? "xsave" as const : "xsaveopt" as const,
       inUse: random.percent(50) ? 0 : someOf(random, MODELLED),
       pointers: random.percent(50) ? "kept" as const : "cleared" as const,

@@ -40,6 +40,8 @@ export interface Draft extends Source {
   readonly outcomes: readonly Outcome[];
   /** The data models that the target has, for the debugger as for the process. */
   readonly models: readonly Model[];
+  /** The target has only the basic operations, and so gets none of their optional fields. */
+  readonly basic: boolean;
 }
 
 /** Returns nothing where the step would be pointless. */
@@ -62,6 +64,7 @@ function someThread({ random, system }: Draft, exists: boolean): number | undefi
 /** Chooses the thread of a /proc step: mostly the one that the last step acted on. */
 function aim(draft: Draft, step: Step): Step {
   const { random, system } = draft;
+  if (draft.basic) return step;
   let thread = system.tasks[system.subject] ? system.subject : system.current;
   if (random.percent(20)) thread = someThread(draft, true) ?? thread;
   if (thread !== system.current) step.thread = thread;
@@ -231,14 +234,14 @@ export const MAKERS: Record<Op, Maker> = {
     const { random, setup } = draft;
     if (!anyway(draft, setup.cpu.hasXsave)) return undefined;
     aim(draft, step);
-    if (random.percent(6)) step.debugger = someDebugger(draft);
+    if (!draft.basic && random.percent(6)) step.debugger = someDebugger(draft);
     const read = random.percent(20) ? lastRead(draft, "xregs.get") : undefined;
     step.data = read?.data ?? validXregs(draft);
     return read ? writeBack(draft, step) : random.percent(45) ? spoilStep(draft, step) : step;
   },
   "xregs.get"(draft, step) {
     if (!anyway(draft, draft.setup.cpu.hasXsave)) return undefined;
-    if (draft.random.percent(1)) step.offset = draft.random.below(3000);
+    if (!draft.basic && draft.random.percent(1)) step.offset = draft.random.below(3000);
     return aim(draft, step);
   },
   "fpregs.set"(draft, step) {
@@ -275,6 +278,7 @@ export const MAKERS: Record<Op, Maker> = {
     step.size = random.percent(78)
       ? ucxLength(xcr0) + 16
       : someBoundary(draft, xcr0 & (random.bits() | random.bits()));
+    if (draft.basic) return step;
     if (random.percent(2)) step.extended = false;
     if (random.percent(2)) step.room = UCONTEXT[setup.model].sizeof - random.below(20);
     return inUserThread(draft, step);

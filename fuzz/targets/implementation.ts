@@ -72,7 +72,7 @@ export function readAnswer(value: unknown, step: Step): Outcome {
   const errno = required(answer, "errno", readString).slice(0, 40);
   // A failed ASSERT may come as its text.
   const { assertion, ...seen } = readExpectation(
-    { ...answer, errno: undefined, assertion: Boolean(answer.assertion) },
+    { ...answer, errno: undefined, undefined, assertion: Boolean(answer.assertion) },
     Object.keys(answer),
   );
   if (errno === OK && step.op.endsWith(".get")) required(answer, "data", () => {});

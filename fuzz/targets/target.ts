@@ -1,7 +1,15 @@
 import { type Model, MODELS } from "../../lib/abi/constants.ts";
 import { type Arena, lasting } from "../../lib/bytes.ts";
 import { debuggerOf } from "../../lib/callers/proc.ts";
-import { type Case, type Op, OP_FIELDS, OPS } from "../../lib/cases/step.ts";
+import {
+  areBasic,
+  type Case,
+  type Op,
+  OP_FIELDS,
+  OPS,
+  Step,
+  type StepField,
+} from "../../lib/cases/step.ts";
 import { ModelFpu } from "../../lib/kernel/model.ts";
 import { type Fpu, SHIPPED } from "../../lib/kernel/seam.ts";
 import { runCase } from "../../lib/machine.ts";
@@ -50,11 +58,20 @@ export function oracleTarget(): Target {
   return { ...seamTarget("the oracle", new ModelFpu()), isOracle: true };
 }
 
+/** A basic target gets one stopped thread, and no optional field but fpregs.get's `debugger`. */
+function isPlain(step: Step): boolean {
+  const defaults = new Step(step.op);
+  const isNeeded = (key: StepField) =>
+    key === "memory" || key === "debugger" && step.op === "fpregs.get";
+  return OP_FIELDS[step.op].optional.every((key) => isNeeded(key) || step[key] === defaults[key]);
+}
+
 export function supports({ ops, models }: Abilities, { setup, steps }: Case): boolean {
-  return models.includes(setup.model) && steps.every((step) =>
-    ops.includes(step.op) &&
-    (!OP_FIELDS[step.op].optional.includes("debugger") || debuggerOf(step) === "lp64" ||
-      models.includes("ilp32"))
+  const basic = areBasic(ops);
+  if (!models.includes(setup.model) || basic && setup.hardware.inUse !== 0) return false;
+  return steps.every((step) =>
+    ops.includes(step.op) && (!basic || isPlain(step)) &&
+    (debuggerOf(step) === "lp64" || models.includes("ilp32"))
   );
 }
 

@@ -8,6 +8,7 @@ import type { Variant } from "../kernel/seam.ts";
 import { runCase } from "../machine.ts";
 import type { Observation, Outcome } from "../outcome.ts";
 import type { Case, Expectation, Setup, Step } from "./step.ts";
+import type { UndefinedRange } from "./types.ts";
 
 export interface Difference {
   /** The key of the answer. */
@@ -52,10 +53,23 @@ export function lazyTwins(
   return (index) => [outcomes[index], (shadow ??= runCase(c, shadowOf(variant)))[index]];
 }
 
-export function isUndefinedByte([a, b]: Twins, key: "data" | "ucontext", offset: number): boolean {
+function isUndefinedByte([a, b]: Twins, key: "data" | "ucontext", offset: number): boolean {
   const [first, second] = [a?.[key], b?.[key]];
   if (!first || !second || offset >= first.length) return false;
   return offset >= second.length || first.u8(offset) !== second.u8(offset);
+}
+
+export function undefinedRanges(twins: Twins): UndefinedRange[] {
+  const ranges: UndefinedRange[] = [];
+  for (const buffer of ["data", "ucontext"] as const) {
+    for (let offset = 0; offset < twins[0][buffer]!.length; offset++) {
+      if (!isUndefinedByte(twins, buffer, offset)) continue;
+      const last = ranges.at(-1);
+      if (last?.buffer === buffer && last.offset + last.length === offset) last.length++;
+      else ranges.push({ buffer, offset, length: 1 });
+    }
+  }
+  return ranges;
 }
 
 function fieldsOf(
@@ -83,12 +97,12 @@ function bufferDifference(
   expected: Span,
   actual: Span,
   fields: () => readonly Field[],
-  twins: () => Twins,
+  isUndefined: (at: number) => boolean,
 ): Difference | undefined {
   if (expected.equals(actual)) return undefined;
   const shared = Math.min(expected.length, actual.length);
   for (let at = 0; at < shared; at++) {
-    if (expected.u8(at) === actual.u8(at) || isUndefinedByte(twins(), key, at)) continue;
+    if (expected.u8(at) === actual.u8(at) || isUndefined(at)) continue;
     const field = fieldAt(fields(), at);
     if (!actual.has(field)) break;
     const show = (bytes: Span) => describeValue(field.name, bytes.big(field));
@@ -122,12 +136,17 @@ export function firstDifference(
   for (const key of BUFFERS) {
     const [want, got] = [expected[key], actual[key]];
     if (!want || !got) continue;
+    const isUndefined = (at: number) =>
+      isUndefinedByte(twins(), key, at) ||
+      (expected.undefined ?? []).some(({ buffer, offset, length }) =>
+        buffer === key && offset <= at && at < offset + length
+      );
     const difference = bufferDifference(
       key,
       want,
       got,
       () => fieldsOf(key, step, setup, want),
-      twins,
+      isUndefined,
     );
     if (difference) return difference;
   }

@@ -49,25 +49,37 @@ export function choice<T extends string>(what: string, names: readonly T[]): Fie
   return { read: (value) => oneOf(what, value, names), schema: { enum: names } };
 }
 
-const REGIONS: FieldType<Region[]> = {
-  read: (value) =>
-    readList(value, MAX_REGIONS).map((item, i) =>
-      within(`region ${i + 1}`, () => {
-        const region = readObject(item, ["at", "data"]);
-        return { at: required(region, "at", readU64), data: required(region, "data", readBytes) };
-      })
-    ),
-  schema: {
-    type: "array",
-    maxItems: MAX_REGIONS,
-    items: {
-      type: "object",
-      required: ["at", "data"],
-      properties: { at: U64.schema, data: BYTES.schema },
-      additionalProperties: false,
-    },
-  },
-};
+/** A list of objects, each with exactly these members. */
+function listOf<T extends object>(
+  what: string,
+  members: { [Name in keyof T]: FieldType<T[Name]> },
+): FieldType<T[]> {
+  const types = Object.entries<FieldType<unknown>>(members);
+  const names = Object.keys(members);
+  const readItem = (item: unknown) => {
+    const object = readObject(item, names);
+    return Object.fromEntries(
+      types.map(([name, { read }]) => [name, required(object, name, read)]),
+    ) as T;
+  };
+  return {
+    read: (value) =>
+      readList(value, MAX_REGIONS).map((item, i) =>
+        within(`${what} ${i + 1}`, () => readItem(item))
+      ),
+    schema: { type: "array", maxItems: MAX_REGIONS, items: objectSchema(members, names) },
+  };
+}
+
+export function objectSchema(
+  members: Record<string, { schema: object }>,
+  required: readonly string[] = [],
+): object {
+  const properties = Object.fromEntries(
+    Object.entries(members).map(([name, { schema }]) => [name, schema]),
+  );
+  return { type: "object", properties, required, additionalProperties: false };
+}
 
 export const MODEL = choice("model", MODELS);
 const SIZE = integer(Number.MAX_SAFE_INTEGER);
@@ -80,7 +92,7 @@ export const STEP_FIELDS: { readonly [Name in StepField]: FieldType<Step[Name]> 
   data: BYTES,
   offset: integer(MAX_BUFFER_BYTES),
   ucontext: BYTES,
-  memory: REGIONS,
+  memory: listOf<Region>("region", { at: U64, data: BYTES }),
   at: U64,
   size: SIZE,
   extended: BOOLEAN,
@@ -113,6 +125,11 @@ export const ANSWER_FIELDS: {
   ts: BOOLEAN,
   preempt: I32,
   assertion: BOOLEAN,
+  undefined: listOf("range", {
+    buffer: choice("buffer", ["data", "ucontext"] as const),
+    offset: integer(MAX_BUFFER_BYTES),
+    length: integer(MAX_BUFFER_BYTES),
+  }),
 };
 
 export const HARDWARE_FIELDS = {

@@ -4,6 +4,7 @@ import { EMPTY, type Span } from "../bytes.ts";
 import type { Hardware } from "../cpu/processor.ts";
 import type { Cpu } from "../cpu/profiles.ts";
 import type { Observation } from "../outcome.ts";
+import type { UndefinedRange } from "./types.ts";
 
 export const MAX_THREADS = 4;
 export const MAX_KERNEL_STATES = 2;
@@ -105,6 +106,7 @@ export class Step {
 export interface Expectation extends Partial<Observation> {
   /** False says that no ASSERT fails. */
   assertion?: boolean;
+  undefined?: UndefinedRange[];
 }
 
 export type StepField = Exclude<keyof Step, "op" | "expect" | "with">;
@@ -152,6 +154,11 @@ export const OP_FIELDS: Readonly<Record<Op, OpFields>> = {
 };
 
 export const OPS = Object.keys(OP_FIELDS) as readonly Op[];
+
+/** Whether these are only the reads and writes of the three buffers. */
+export function areBasic(ops: readonly Op[]): boolean {
+  return ops.every((op) => /^(xregs|fpregs|context)\./.test(op));
+}
 
 /** The machine that a case runs on. */
 export interface Setup {

@@ -29,6 +29,16 @@ export interface Answer {
   assertion?: boolean;
 }
 
+/** Bytes of an answer that the kernel leaves uninitialised. They are never compared. */
+export interface UndefinedRange {
+  /** Which of the answer's buffers. */
+  buffer: "data" | "ucontext";
+  /** The first such byte. */
+  offset: number;
+  /** How many follow. */
+  length: number;
+}
+
 /** One operation. docs/cases.md says which fields each takes. */
 export interface CaseStep {
   /** What to do. */
@@ -80,7 +90,7 @@ export interface CaseStep {
   /** The entry point of fpu.c that is called directly. */
   entry?: string;
   /** What `replay` requires of the step. */
-  expect?: Partial<Answer>;
+  expect?: Partial<Answer> & { undefined?: UndefinedRange[] };
 }
 
 /** The machine that steps run on. */

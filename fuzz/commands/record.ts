@@ -1,0 +1,60 @@
+import { join } from "node:path";
+import { recipes } from "../../corpus/recipes/mod.ts";
+import { describeDifference } from "../../lib/cases/compare.ts";
+import { formatCaseFile, plainCase } from "../../lib/cases/write.ts";
+import { SHIPPED } from "../../lib/kernel/seam.ts";
+import { runCase } from "../../lib/machine.ts";
+import { CRASH } from "../../lib/outcome.ts";
+import { InputError, plural } from "../../lib/text.ts";
+import { writeAtomically } from "../files.ts";
+import { firstMismatch } from "../judge.ts";
+import { withExpectations } from "../record.ts";
+import { openTarget, prepareTarget } from "../targets/open.ts";
+import { runOne } from "../targets/target.ts";
+import { type Command, TARGET_OPTIONS } from "./command.ts";
+import { say } from "./terminal.ts";
+
+const COMMENT =
+  "Recorded from a compiled fpu.c by `deno task record`; the recipes are in corpus/recipes.";
+
+export default {
+  options: {
+    kernel: TARGET_OPTIONS.kernel,
+    out: ["DIR", "Where to write the files (default: corpus)"],
+  },
+  example: "--kernel ~/illumos-gate",
+  async run(args) {
+    const target = await openTarget(
+      await (await prepareTarget({ kernel: args.needs("kernel") }, true)).spec(),
+    );
+    const files = new Map<string, string>();
+    const differences: string[] = [];
+    let total = 0;
+    try {
+      for (const [subject, cases] of Object.entries(recipes())) {
+        const recorded = [];
+        for (const c of cases) {
+          const outcomes = await runOne(target, c);
+          if (outcomes.at(-1)!.errno === CRASH) {
+            throw new InputError(`${c.name}: ${outcomes.at(-1)!.reason}`);
+          }
+          const mismatch = firstMismatch(c, SHIPPED, runCase(c), outcomes);
+          if (mismatch) {
+            differences.push(`The oracle differs in ${c.name}: ${describeDifference(mismatch)}`);
+          }
+          recorded.push(plainCase(withExpectations(c, outcomes)));
+        }
+        total += cases.length;
+        files.set(
+          join(args.text("out") ?? "corpus", `${subject}.json`),
+          formatCaseFile(recorded, { comment: COMMENT }),
+        );
+      }
+    } finally {
+      await target.close?.();
+    }
+    for (const [path, text] of files) writeAtomically(path, text);
+    say(...differences, `Recorded ${plural(total, "case")} in ${plural(files.size, "file")}`);
+    return differences.length > 0 ? 1 : 0;
+  },
+} satisfies Command;

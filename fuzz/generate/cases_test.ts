@@ -1,0 +1,113 @@
+import assert from "node:assert/strict";
+import { MODELS } from "../../lib/abi/constants.ts";
+import { COMPONENTS, FXSAVE, UCX } from "../../lib/abi/structs.ts";
+import { Arena } from "../../lib/bytes.ts";
+import { readCase } from "../../lib/cases/read.ts";
+import { OPS } from "../../lib/cases/step.ts";
+import { plainCase, toJson } from "../../lib/cases/write.ts";
+import { ALL_SITES } from "../../lib/defects.ts";
+import { SHIPPED } from "../../lib/kernel/seam.ts";
+import { runCase } from "../../lib/machine.ts";
+import { NUMBERED_RULES } from "../../lib/rules.ts";
+import { checkProperties } from "../properties/check.ts";
+import { ALL_CPUS, Generator, type Trial } from "./cases.ts";
+
+function* trials(count: number, seed = 1, variant = SHIPPED): Iterable<Trial> {
+  const arena = new Arena(1 << 20);
+  const generator = new Generator(
+    seed,
+    { ops: OPS, models: MODELS, cpus: ALL_CPUS },
+    variant,
+    arena,
+  );
+  for (let index = 0; index < count; index++, arena.reset()) yield generator.generate(index, []);
+}
+
+const texts = (count: number, seed: number) =>
+  Array.from(trials(count, seed), (trial) => toJson(plainCase(trial)));
+
+Deno.test("a seed always gives the same cases, and another seed others", () => {
+  assert.deepEqual(texts(50, 7), texts(50, 7));
+  assert.equal(new Set([...texts(50, 7), ...texts(50, 8), ...texts(50, 2 ** 32 + 7)]).size, 150);
+});
+
+Deno.test("a generated case does the same once it has been through a file", () => {
+  const seen = (outcomes: Trial["outcomes"]) =>
+    outcomes.map(({ rule, data, ucontext }) => [rule.id, data!.toHex(), ucontext!.toHex()]);
+  for (const trial of trials(2000)) {
+    assert.deepEqual(
+      seen(runCase(readCase(JSON.parse(toJson(plainCase(trial)))))),
+      seen(trial.outcomes),
+    );
+  }
+});
+
+Deno.test("with every known defect fixed, the oracle breaks no property at all", () => {
+  for (const trial of trials(30_000, 2, { ...SHIPPED, fixed: ALL_SITES })) {
+    assert.deepEqual(checkProperties(trial, trial.outcomes), []);
+  }
+});
+
+/** The kinds of fault that other systems have had, among those that a case reaches. */
+function* lessonsIn({ setup: { cpu }, steps, outcomes }: Trial): Iterable<string> {
+  for (const [i, { op }] of steps.entries()) {
+    const { errno, rule, rules, faults: [fault], data, ucontext, edge } = outcomes[i];
+    const hit = (id: string) => rules.some((one) => one.id === id);
+    if (rule.id.endsWith("component-fault")) yield `${rule.id} ${fault.field}`;
+    if (cpu.xsaveSize === 11008 && /(size|length)-max/.test(NUMBERED_RULES[edge >> 1]?.id)) {
+      yield `11008 ${op} ${edge & 1}`;
+    }
+    if (op === "context.get" && data!.length > 0 && cpu.components.length === 4) {
+      yield `subset ${data!.get(UCX.ucx_bv)}`;
+      if (data!.length === 1872) yield `opmask at ${cpu.offsets[1]}`;
+    }
+    if (
+      op === "fpregs.get" && hit("legacy.sse-initial") && steps[i - 1]?.op === "xregs.set" &&
+      outcomes[i - 1].errno === "OK"
+    ) {
+      const { data: xregs } = steps[i - 1];
+      const half = (n: number) =>
+        xregs.clip(xregs.u32(60) + FXSAVE.xmm.offset + 128 * n, 128).isZero();
+      if (xregs.u32(48) === 2 && xregs.u32(xregs.u32(60) + 512) & 1 && !half(1)) {
+        yield half(0) ? "stale xmm8-15" : "stale xmm";
+      }
+    }
+    if (
+      op === "signal.deliver" && errno === "OK" &&
+      steps.slice(i).some((later) => later.op === "signal.return")
+    ) {
+      if (
+        data!.length === 80 && data!.slice(16, 8).isZero() && data!.slice(32).isZero() &&
+        ucontext!.length > 0
+      ) yield "k1 alone";
+      const before = steps[i - 1];
+      if (
+        hit("legacy.mxcsr-assumed") && before?.register === "mxcsr" && before.data.u32(0) === 0x9fc0
+      ) yield "0x9fc0 alone";
+    }
+  }
+}
+
+Deno.test("the generator reaches every rule, and each kind of fault seen elsewhere, unaided", () => {
+  const wanted = new Set([
+    ...NUMBERED_RULES.map(({ id }) => id),
+    ...[
+      "stale xmm",
+      "stale xmm8-15",
+      "k1 alone",
+      "0x9fc0 alone",
+      "opmask at 1088",
+      "opmask at 832",
+    ],
+    ...COMPONENTS.flatMap((
+      { name },
+    ) => [`ucx.component-fault ${name}`, `ucx.out-component-fault ${name}`]),
+    ...Array.from({ length: 16 }, (_, n) => `subset ${(n & 1) << 2 | (n & 14) << 4}`),
+    ...["xregs.set", "context.set"].flatMap((op) => [`11008 ${op} 0`, `11008 ${op} 1`]),
+  ]);
+  for (const trial of trials(40_000)) {
+    for (const lesson of lessonsIn(trial)) wanted.delete(lesson);
+    for (const { rules } of trial.outcomes) for (const { id } of rules) wanted.delete(id);
+  }
+  assert.deepEqual([...wanted], []);
+});

@@ -1,0 +1,53 @@
+import assert from "node:assert/strict";
+import fc from "fast-check";
+import { buildFpregs, buildXregs } from "../abi/build.ts";
+import { InputError } from "../text.ts";
+import { readCore } from "./core.ts";
+import { syntheticCore } from "./testing.ts";
+
+const read = (core: Uint8Array) =>
+  readCore((offset, length) => core.subarray(offset, offset + length));
+const threadsOf = (model: "lp64" | "ilp32") => [
+  { lwp: 1, fpregs: buildFpregs({ model, registers: { xmm0: 1 } }), xregs: undefined },
+  {
+    lwp: 7,
+    fpregs: buildFpregs({ model, registers: { xmm0: 7 } }),
+    xregs: buildXregs({ registers: { k1: 7 } }),
+  },
+];
+const CORE = syntheticCore("lp64", threadsOf("lp64"));
+
+Deno.test("each thread of a core gets its own fpregs and xregs, in both ELF classes", () => {
+  for (const model of ["lp64", "ilp32"] as const) {
+    const core = read(syntheticCore(model, threadsOf(model)));
+    const threads = core.threads.map(({ lwp, fpregs, xregs }) => ({
+      lwp,
+      fpregs: fpregs.toBytes(),
+      xregs: xregs?.toBytes(),
+    }));
+    assert.deepEqual([core.model, threads], [model, threadsOf(model)]);
+  }
+});
+
+Deno.test("a core that is cut short or is something else is refused by cause", () => {
+  assert.throws(() => read(CORE.slice(0, -1)), /cut short: a prxregset/);
+  assert.throws(() => read(CORE.with(16, 2)), /not a core/);
+  assert.throws(() => read(CORE.with(18, 43)), /not for x86/);
+  assert.throws(() => read(syntheticCore("lp64", [])), /no NT_LWPSTATUS/);
+});
+
+Deno.test("no damage to a core gives anything but an InputError", () => {
+  const edits = fc.array(fc.tuple(fc.oneof(fc.nat(200), fc.nat(CORE.length - 1)), fc.nat(255)), {
+    maxLength: 5,
+  });
+  fc.assert(
+    fc.property(edits, (changes) => {
+      try {
+        read(changes.reduce((bytes, [at, byte]) => bytes.with(at, byte), CORE));
+      } catch (error) {
+        if (!(error instanceof InputError)) throw error;
+      }
+    }),
+    { seed: 1, numRuns: 3000 },
+  );
+});

@@ -1,0 +1,50 @@
+/**
+ * A test oracle and fuzz harness for the way illumos keeps x86 FPU state.
+ *
+ * - {@link Oracle} and {@link explain} say what the kernel does with some bytes, and by which rule.
+ * - The `build` functions make valid buffers, {@link spoil} changes a field, and {@link decode}
+ *   takes one apart.
+ * - {@link assertConforms} and {@link fuzz} find where an implementation differs.
+ *
+ * @module
+ */
+export { Oracle, type OracleOptions, type Refusal, type Verdict } from "./lib/oracle.ts";
+export {
+  explain,
+  type ExplainOptions,
+  type Explanation,
+  type MapEntry,
+} from "./lib/explain/explain.ts";
+export {
+  buildContext,
+  buildFpregs,
+  type BuildOptions,
+  buildUcXsave,
+  buildXregs,
+  type BuiltContext,
+} from "./lib/abi/build.ts";
+export { decode, type Decoded, type ReadOptions, spoil } from "./lib/abi/decode.ts";
+export type { BufferKind } from "./lib/abi/buffer_map.ts";
+export type { Model } from "./lib/abi/constants.ts";
+export type { Registers } from "./lib/abi/registers.ts";
+export { type CpuProfile, CPUS } from "./lib/cpu/profiles.ts";
+export { type Rule, RULES } from "./lib/rules.ts";
+export { type Defect, DEFECTS } from "./lib/defects.ts";
+export type { Op } from "./lib/cases/step.ts";
+export type { Answer, CaseSetup, CaseStep, TestCase, UndefinedRange } from "./lib/cases/types.ts";
+export type { ConsoleMessage } from "./lib/console.ts";
+export {
+  type Attribute,
+  EventChannel,
+  type EventHandle,
+  type EventInit,
+  type Published,
+  type SystemEvent,
+} from "./lib/events.ts";
+export { InputError } from "./lib/text.ts";
+
+export { assertConforms, formatCases, fuzz, parseCases } from "./fuzz/api.ts";
+export type { FuzzOptions, FuzzSummary } from "./fuzz/campaign/options.ts";
+export type { CrashLimit } from "./fuzz/campaign/serd.ts";
+export type { Finding } from "./fuzz/findings/finding.ts";
+export type { Implementation, ImplementationSetup } from "./fuzz/targets/implementation.ts";
