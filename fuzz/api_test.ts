@@ -62,7 +62,12 @@ Deno.test("a target with any one defect fixed is recognised and not blamed", asy
       seed: n,
       cases: 40,
     });
-    assert.deepEqual([findings, fixed, known.length], [[], [`D${n}`], 17]);
+    // Taking MXCSR from the buffer also keeps it from becoming 0.
+    assert.deepEqual([findings, fixed, known.length], [
+      [],
+      n === 18 ? ["D6.xregs", "D18"] : [`D${n}`],
+      17,
+    ]);
   }
 });
 

@@ -47,7 +47,7 @@ function recipes(): Record<SiteName, Recipe> {
     "D3.read": [{}, { op: "thread.resume" }, { op: "xregs.get" }],
     "D4": [ilp32, fpregs({}, "ilp32"), read],
     "D5": [{}, { op: "context.get", at: 0x10000n, size: 16 }],
-    "D6.xregs": [{}, xregs(0, {}), read, run],
+    "D6.xregs": [{}, xregs(0, {}), run, read],
     "D6.context": [{}, { op: "context.set", ...buildContext({ flags: UC_XSAVE, bv: AVX }) }, read],
     "D7": [{}, xregs(0x1, { mxcsr: 0x9fc0 }), read, run],
     "D8": [{}, ...agent, xregs(0x3, { xmm0: 1 }), run],

@@ -29,18 +29,47 @@ function endOfString(text: string, opening: number): number {
   return text.length;
 }
 
+function lineAt(text: string, index: number): number {
+  let line = 1;
+  for (let at = -1; (at = text.indexOf("\n", at + 1)) >= 0 && at < index;) line++;
+  return line;
+}
+
+/** Blanks the fence around JSON that was pasted from Markdown, keeping its line numbers. */
+function withoutFence(text: string): string {
+  const [start, end] = [text.trimStart(), text.trimEnd()];
+  return start.startsWith("```") && end.endsWith("```") ? end.slice(0, -3).replace(/```\w*/, "") : text;
+}
+
+/** What people write that JSON lacks. The runtime's own message gives no line for most of it. */
+function commonSlip(text: string): string | undefined {
+  const slips = /"|(\/[/*]|#)|(,\s*[\]}])|(0x[\da-f]+)|(NaN|Infinity|'|[\u201c\u201d])/gi;
+  for (let match; (match = slips.exec(text));) {
+    const [, comment, comma, number, other] = match;
+    if (match[0] === '"') slips.lastIndex = endOfString(text, match.index);
+    else {
+      const slip = comment ? 'a comment; use a "comment" field' : comma ? "a comma with nothing after it" : number ? `${quote(number)} without its quotes` : quote(other);
+      return `line ${lineAt(text, match.index)} has ${slip}`;
+    }
+  }
+}
+
 export function parseJson(input: string | Uint8Array): unknown {
   if (input.length > MAX_JSON_BYTES) {
     throw new InputError(`Larger than the limit of ${MAX_JSON_BYTES >> 20} MiB`);
   }
-  const text = typeof input === "string" ? input.replace(/^\ufeff/, "") : decodeText(input);
-  if (text === undefined) throw new InputError("Not UTF-8 or UTF-16 text; save it as UTF-8");
+  const decoded = typeof input === "string" ? input.replace(/^\ufeff/, "") : decodeText(input);
+  if (decoded === undefined) {
+    const lossy = new TextDecoder().decode(input as Uint8Array);
+    throw new InputError(`line ${lineAt(lossy, lossy.indexOf("\ufffd"))} is not UTF-8 or UTF-16 text; save it as UTF-8`);
+  }
+  const text = withoutFence(decoded);
   if (text.trim() === "") throw new InputError("Empty, where JSON was expected");
   checkDepth(text);
   try {
     return JSON.parse(text);
   } catch (error) {
-    throw new InputError(`Not valid JSON: ${messageOf(error)}`);
+    throw new InputError(`Not valid JSON: ${commonSlip(text) ?? messageOf(error).replace(/\s+/g, " ")}`);
   }
 }
 
@@ -102,7 +131,8 @@ export function readInteger(value: unknown, max: number, min = 0): number {
   if (typeof number === "number" && Number.isInteger(number) && number >= min && number <= max) {
     return number;
   }
-  throw expected(`a whole number from ${min} to ${max}`, value);
+  const quoted = typeof value === "string" && /^\d+$/.test(value) ? ", without quotes or with 0x" : "";
+  throw expected(`a whole number from ${min} to ${max}${quoted}`, value);
 }
 
 /** A hex string, in which white space is ignored, or a Uint8Array. */

@@ -69,8 +69,8 @@ export class Outcome implements Observation {
   readonly rules: NumberedRule[] = [];
   /** The first is the one that the kernel stops at; the rest are checks it would fail next. */
   faults: readonly Fault[] = NO_FAULTS;
-  /** The last limit that was met exactly, or missed by one: twice its rule's index, plus 1. */
-  edge = -1;
+  /** The limits that were met exactly, as twice their rule's index, or missed by one, as 1 more. */
+  edges: number[] | undefined = undefined;
   /** The places where a known defect made a difference, as bits. */
   defects = 0;
 
@@ -125,7 +125,7 @@ export class Outcome implements Observation {
   /** Whether `value` is at most `limit`, noting when it is right beside it. */
   within(rule: NumberedRule, value: number, limit: number): boolean {
     if (value === limit || value === limit + 1) {
-      this.edge = 2 * rule.index + (value === limit ? 0 : 1);
+      (this.edges ??= []).push(2 * rule.index + (value === limit ? 0 : 1));
     }
     return value <= limit;
   }

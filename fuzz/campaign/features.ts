@@ -29,11 +29,15 @@ export class FeatureSet {
     const setting = (setup.cpu.hasXsave ? 2 : 0) + (setup.model === "lp64" ? 1 : 0);
     const fresh: Sighting[] = [];
     for (let step = 0; step < outcomes.length; step++) {
-      const { rules, edge, flags, refused } = outcomes[step];
+      const { rules, edges, flags, refused } = outcomes[step];
       for (const { index } of rules) {
         if (this.add(index * SETTINGS + setting)) fresh.push([index * SETTINGS + setting, step]);
       }
-      if (edge >= 0 && this.add(FIRST_EDGE + edge)) fresh.push([FIRST_EDGE + edge, step]);
+      if (edges) {
+        for (const edge of edges) {
+          if (this.add(FIRST_EDGE + edge)) fresh.push([FIRST_EDGE + edge, step]);
+        }
+      }
       const row = 2 * OP_NUMBERS.get(steps[step].op)! + (refused ? 1 : 0);
       const outcome = FIRST_OUTCOME + row * FLAG_VALUES + flags!;
       if (this.add(outcome)) fresh.push([outcome, step]);

@@ -65,14 +65,17 @@ kernelTest(
       "events",
     ];
     const random = new Random(1);
-    const starts = () => textOf(`${folder}/events`).split('"start"').length;
+    const reports = () => textOf(`${folder}/events`).split('"progress"').length;
     const positions = new Set<number>();
     for (let kill = 0; kill < 50; kill++) {
-      const before = starts();
+      const before = reports();
       const { process, done } = startCli(folder, resumable);
       let ended = false;
       done.then(() => ended = true);
-      if (kill % 5 !== 4) await until(() => ended || starts() > before, "the campaign starts");
+      // Some kills fall while it starts up, and the rest while it fuzzes and writes checkpoints.
+      if (kill % 3 !== 0) {
+        await until(() => ended || reports() > before, "the campaign is under way");
+      }
       await sleep(random.below(400));
       if (!ended) process.kill("SIGKILL");
       assert.notEqual((await done).code, 2, (await done).stderr);

@@ -29,8 +29,6 @@ function mapLines(map: readonly MapEntry[]): string[] {
     const [, row, member] = name.match(/^(pr_info\[\d+\])\.(.*)/) ?? [];
     const shown = value === undefined
       ? ""
-      : /size|len|offset|ninfo/.test(name)
-      ? String(value)
       : describeValue(name, value);
     if (!row) rows.push([String(offset), String(size), name, shown]);
     else if (rows.at(-1)?.[2] === row) rows.at(-1)![3] += ` ${member}=${shown}`;

@@ -48,12 +48,10 @@ async function firstCorruption(
 }
 
 function errnoCauses(expected: Outcome, actual: Outcome): string[] {
-  const { id, source } = expected.rule;
-  if (expected.errno === OK) {
-    return sourcesOf(expected.rules).map((where) => `${where} gives ${actual.errno}`);
-  }
-  // Each check that is missing is a fault of its own; one wrong errno may serve several checks.
-  return [actual.errno === OK ? `${id} is not enforced` : `${source} gives ${actual.errno}`];
+  // Each check that is missing is a fault of its own, but one check too many can refuse anything.
+  if (actual.errno === OK) return [`${expected.rule.id} is not enforced`];
+  const places = [expected.rule.id.split(".")[0], ...sourcesOf(expected.rules)];
+  return places.map((place) => `${place} gives ${actual.errno}`);
 }
 
 export async function blame(

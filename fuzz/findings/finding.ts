@@ -1,5 +1,6 @@
 // From a problem to a finding: minimised, blamed, described, and ready to be a case file.
 import { createHash } from "node:crypto";
+import { describeValue } from "../../lib/abi/bit_names.ts";
 import { Arena } from "../../lib/bytes.ts";
 import { describeDifference } from "../../lib/cases/compare.ts";
 import type { Case } from "../../lib/cases/step.ts";
@@ -98,7 +99,7 @@ function detailsOf({ c, problem, expected, actual }: Examined, culprit: number):
   const lines = [`rule      ${describeRule(rule)}`];
   if (fault) {
     lines.push(
-      `          ${fault.field} at offset ${fault.offset} is 0x${fault.value.toString(16)}`,
+      `          ${fault.field} at offset ${fault.offset} is ${describeValue(fault.field, fault.value)}`,
     );
   }
   if (problem.violation) lines.push(`property  ${describeViolation(problem.violation)}`);

@@ -51,11 +51,11 @@ Deno.test("with every known defect fixed, the oracle breaks no property at all",
 /** The kinds of fault that other systems have had, among those that a case reaches. */
 function* lessonsIn({ setup: { cpu }, steps, outcomes }: Trial): Iterable<string> {
   for (const [i, { op }] of steps.entries()) {
-    const { errno, rule, rules, faults: [fault], data, ucontext, edge } = outcomes[i];
+    const { errno, rule, rules, faults: [fault], data, ucontext, edges = [] } = outcomes[i];
     const hit = (id: string) => rules.some((one) => one.id === id);
     if (rule.id.endsWith("component-fault")) yield `${rule.id} ${fault.field}`;
-    if (cpu.xsaveSize === 11008 && /(size|length)-max/.test(NUMBERED_RULES[edge >> 1]?.id)) {
-      yield `11008 ${op} ${edge & 1}`;
+    for (const edge of cpu.xsaveSize === 11008 ? edges : []) {
+      if (/(size|length)-max/.test(NUMBERED_RULES[edge >> 1].id)) yield `11008 ${op} ${edge & 1}`;
     }
     if (op === "context.get" && data!.length > 0 && cpu.components.length === 4) {
       yield `subset ${data!.get(UCX.ucx_bv)}`;

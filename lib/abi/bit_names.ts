@@ -30,14 +30,16 @@ const DESCRIPTIONS = new Map([
   ["fpu_flags", description("EN VALID MODIFIED KERNEL")],
 ]);
 
+const COUNTS = /(size|_len|length|offset|ninfo|room|thread)$/;
+
 export function hasNamedBits(field: string): boolean {
   return DESCRIPTIONS.has(field);
 }
 
-/** A field's value in hex, followed by the names of its bits if they have any. */
+/** A count in decimal; anything else in hex, followed by the names of its bits if they have any. */
 export function describeValue(field: string, value: bigint | number): string {
   const names = DESCRIPTIONS.get(field);
-  if (!names) return hex(value);
+  if (!names) return COUNTS.test(field) ? String(value) : hex(value);
   // %b takes 32 bits, which hold every name.
   return hex(value) + sprintf("%b", value, names).replace(/^[^<]*/, "");
 }

@@ -6,6 +6,7 @@ import { DEFAULT_HARDWARE } from "../cpu/processor.ts";
 import { readCpu } from "../cpu/profiles.ts";
 import { sitesOf } from "../defects.ts";
 import {
+  expected,
   type JsonObject,
   optional,
   parseJson,
@@ -116,6 +117,7 @@ export interface CaseFile {
 export function readCaseFile(value: unknown): CaseFile {
   required(readObject(value), "format", (format) => {
     if (format === FORMAT) return;
+    if (typeof format !== "number") throw expected(`the number ${FORMAT}`, format);
     throw new InputError(`This version reads format ${FORMAT}, not ${quote(format)}`);
   });
   const file = readObject(value, ["$schema", "format", "comment", "finding", "cases"]);

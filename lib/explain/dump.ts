@@ -198,7 +198,7 @@ function fromOffsetRows(lines: readonly Line[], mdbHeader: string | undefined): 
 
   const order = groupSize > 1 ? orderByText(rows, groupSize) : "in order";
   if (order === "swapped") throw swapped(groupSize, "its text column shows it");
-  if (!order) refuseIfSwapped(bytes, groupSize);
+  refuseIfSwapped(bytes, groupSize);
   if (mdbHeader !== undefined) return trimMdbRows(bytes, mdbHeader, first);
   if (!order && groupSize > 2 && !looksInOrder(bytes)) {
     throw swapped(groupSize, "nothing in it shows their order");

@@ -100,7 +100,7 @@ Deno.test("a dump that is swapped, cut short or mistyped is refused by cause", (
     ["no bytes to speak of", /holds no hex/],
     ["", /empty/],
   ];
-  for (const [text, cause] of refusals) assert.throws(() => read(text), cause);
+  for (const [text, cause] of refusals) assert.throws(() => read(text), cause, text.slice(0, 60));
 });
 
 Deno.test("no edit of a dump gives anything but bytes or an InputError", () => {

@@ -10,7 +10,7 @@ import { DEFAULT_HARDWARE } from "../cpu/processor.ts";
 import { checkEntries } from "../kernel/xregs_write.ts";
 import { runCase } from "../machine.ts";
 import type { Refusal } from "../oracle.ts";
-import { OK, Outcome, PANIC } from "../outcome.ts";
+import { type Fault, OK, Outcome, PANIC } from "../outcome.ts";
 import { RULE } from "../rules.ts";
 import { InputError } from "../text.ts";
 
@@ -81,6 +81,18 @@ function stepFor(
   });
 }
 
+/** The kernel never looks inside the entries once the table has failed, but the user wants to. */
+function faultsInEntries(setup: Setup, xregs: Span, write: Outcome): Fault[] {
+  const hasTable = xregs.length >= PRX.sizeof && !write.faults.some(({ rule }) => rule === RULE["xregs.table-fits"]);
+  if (!write.refused || !hasTable) return [];
+  const inside = new Outcome();
+  const allFound = checkEntries(inside, setup, xregs).length === xregs.get(PRX.pr_ninfo);
+  const missesAnEntry = ({ rule }: Fault) => rule === RULE["xregs.xsave-required"] || rule === RULE["xregs.bv-has-entry"];
+  const isKnown = (fault: Fault) => write.faults.some(({ rule, offset }) => rule === fault.rule && offset === fault.offset);
+  // An entry that cannot be found has been blamed once already.
+  return inside.faults.filter((fault) => !isKnown(fault) && (allFound || !missesAnEntry(fault)));
+}
+
 /** `xsave` is what a ucontext's uc_xsave points to. `model` is the process's. */
 export function ruleOn(shape: Shape, bytes: Span, xsave: Span | undefined, model: Model): Ruling {
   if (shape.kind === "xsave") return rawImageRuling(shape, bytes);
@@ -92,20 +104,11 @@ export function ruleOn(shape: Shape, bytes: Span, xsave: Span | undefined, model
     steps: [stepFor(shape, bytes, xsave, assumed), new Step("fpregs.get")],
   });
 
-  // The kernel never looks inside the entries once the table has failed, but the user wants to.
-  const further = new Outcome();
-  const hasTable = bytes.length >= PRX.sizeof &&
-    !write.faults.some(({ rule }) => rule === RULE["xregs.table-fits"]);
-  if (shape.kind === "prxregset" && write.refused && hasTable && cpu.hasXsave) {
-    checkEntries(further, setup, bytes);
-  }
-  const isNew = further.faults.filter((a) =>
-    !write.faults.some((b) => a.rule === b.rule && a.offset === b.offset)
-  );
+  const further = shape.kind === "prxregset" && cpu.hasXsave ? faultsInEntries(setup, bytes, write) : [];
   return {
     errno: write.errno,
     rule: write.rule.id,
-    faults: [...write.faults, ...isNew].map((fault) => ({ ...fault, rule: fault.rule.id })),
+    faults: [...write.faults, ...further].map((fault) => ({ ...fault, rule: fault.rule.id })),
     applied: write.rules.map(({ id }) => id),
     defects: write.defects | (read?.defects ?? 0),
     assumed,
