@@ -38,7 +38,9 @@ function lineAt(text: string, index: number): number {
 /** Blanks the fence around JSON that was pasted from Markdown, keeping its line numbers. */
 function withoutFence(text: string): string {
   const [start, end] = [text.trimStart(), text.trimEnd()];
-  return start.startsWith("```") && end.endsWith("```") ? end.slice(0, -3).replace(/```\w*/, "") : text;
+  return start.startsWith("```") && end.endsWith("```")
+    ? end.slice(0, -3).replace(/```\w*/, "")
+    : text;
 }
 
 /** What people write that JSON lacks. The runtime's own message gives no line for most of it. */
@@ -48,7 +50,13 @@ function commonSlip(text: string): string | undefined {
     const [, comment, comma, number, other] = match;
     if (match[0] === '"') slips.lastIndex = endOfString(text, match.index);
     else {
-      const slip = comment ? 'a comment; use a "comment" field' : comma ? "a comma with nothing after it" : number ? `${quote(number)} without its quotes` : quote(other);
+      const slip = comment
+        ? 'a comment; use a "comment" field'
+        : comma
+        ? "a comma with nothing after it"
+        : number
+        ? `${quote(number)} without its quotes`
+        : quote(other);
       return `line ${lineAt(text, match.index)} has ${slip}`;
     }
   }
@@ -61,7 +69,11 @@ export function parseJson(input: string | Uint8Array): unknown {
   const decoded = typeof input === "string" ? input.replace(/^\ufeff/, "") : decodeText(input);
   if (decoded === undefined) {
     const lossy = new TextDecoder().decode(input as Uint8Array);
-    throw new InputError(`line ${lineAt(lossy, lossy.indexOf("\ufffd"))} is not UTF-8 or UTF-16 text; save it as UTF-8`);
+    throw new InputError(
+      `line ${
+        lineAt(lossy, lossy.indexOf("\ufffd"))
+      } is not UTF-8 or UTF-16 text; save it as UTF-8`,
+    );
   }
   const text = withoutFence(decoded);
   if (text.trim() === "") throw new InputError("Empty, where JSON was expected");
@@ -69,7 +81,9 @@ export function parseJson(input: string | Uint8Array): unknown {
   try {
     return JSON.parse(text);
   } catch (error) {
-    throw new InputError(`Not valid JSON: ${commonSlip(text) ?? messageOf(error).replace(/\s+/g, " ")}`);
+    throw new InputError(
+      `Not valid JSON: ${commonSlip(text) ?? messageOf(error).replace(/\s+/g, " ")}`,
+    );
   }
 }
 
@@ -131,7 +145,9 @@ export function readInteger(value: unknown, max: number, min = 0): number {
   if (typeof number === "number" && Number.isInteger(number) && number >= min && number <= max) {
     return number;
   }
-  const quoted = typeof value === "string" && /^\d+$/.test(value) ? ", without quotes or with 0x" : "";
+  const quoted = typeof value === "string" && /^\d+$/.test(value)
+    ? ", without quotes or with 0x"
+    : "";
   throw expected(`a whole number from ${min} to ${max}${quoted}`, value);
 }
 

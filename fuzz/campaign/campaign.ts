@@ -142,7 +142,7 @@ export class Campaign {
       saved: this.store.saved,
       deadline: this.#jsonDeadline,
     });
-    await this.#noteDeaths(report);
+    await this.#noteCrashes(report);
     await this.#announce(report);
     counters.opened = this.#ended !== "signal";
     this.#checkpoint();
@@ -182,7 +182,7 @@ export class Campaign {
 
   async #receive(from: number, to: number, report: Report): Promise<void> {
     const { progress } = this;
-    await this.#noteDeaths(report);
+    await this.#noteCrashes(report);
     if (report.cases > 0) this.#early.set(from, report);
     for (
       let next;
@@ -204,13 +204,12 @@ export class Campaign {
     this.#events.tryPublish({ ...event("campaign", "progress", this.#figures()), priority: "low" });
   }
 
-  async #noteDeaths({ deaths }: Report): Promise<void> {
-    for (const { time, reason } of deaths) {
-      this.progress.counters.deaths++;
-      const fired = this.#serd.record(time);
+  async #noteCrashes({ crashes }: Report): Promise<void> {
+    for (const { time, reason, isDeath } of crashes) {
+      const fired = isDeath && this.#serd.record(time);
       this.progress.recentDeaths = this.#serd.times;
       if (fired) this.#stop("crashes");
-      await this.#publish("target", "crash", { reason, fired });
+      await this.#publish("target", "crash", { reason, isDeath, fired });
     }
   }
 

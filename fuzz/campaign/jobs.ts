@@ -53,7 +53,8 @@ export interface Report {
   known: number;
   novel: { position: number; sightings: Sighting[]; json: string }[];
   found: { signature: string; finding: Finding }[];
-  deaths: { time: number; reason: string }[];
+  /** A crash that the target's process survived is reported once for its kind, and is no death. */
+  crashes: { time: number; reason: string; isDeath: boolean }[];
 }
 
 /** Something that runs jobs: in this process, or in a worker. Each gets its jobs in rising order. */

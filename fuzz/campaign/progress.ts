@@ -21,7 +21,6 @@ export interface Counters {
   errnos: Record<string, number>;
   /** The ids of the known defects that were met. */
   known: string[];
-  deaths: number;
   /** Saved findings and the defects' minimal cases have been run. */
   opened: boolean;
   signatures: string[];
@@ -35,7 +34,6 @@ export class Progress {
     ruleHits: {},
     errnos: {},
     known: [],
-    deaths: 0,
     opened: false,
     signatures: [],
   };

@@ -6,7 +6,7 @@ import { plainCase, toJson } from "../../lib/cases/write.ts";
 import { readCpu } from "../../lib/cpu/profiles.ts";
 import { SHIPPED } from "../../lib/kernel/seam.ts";
 import { runCase } from "../../lib/machine.ts";
-import { OK, type Outcome } from "../../lib/outcome.ts";
+import { CRASH, OK, type Outcome } from "../../lib/outcome.ts";
 import { NUMBERED_RULES } from "../../lib/rules.ts";
 import { type Bench, investigate } from "../findings/finding.ts";
 import { type Problem, problemsIn } from "../findings/problem.ts";
@@ -27,11 +27,13 @@ import { Serd } from "./serd.ts";
 
 /** How long minimising may go on once the campaign is meant to have stopped. */
 const GRACE_MILLISECONDS = 2000;
+/** A target that crashes on every case is as good as dead, even if its process lives. */
+const CRASHES_PER_DEATH = 100;
 const NO_PROBLEMS: readonly Problem[] = [];
 
 function emptyReport(): Report {
   const ruleHits = Array<number>(NUMBERED_RULES.length).fill(0);
-  const lists = { novel: [], found: [], deaths: [] };
+  const lists = { novel: [], found: [], crashes: [] };
   return { cases: 0, steps: 0, milliseconds: 0, ruleHits, errnos: {}, known: 0, ...lists };
 }
 
@@ -50,6 +52,7 @@ export class Runner implements Executor {
   readonly #keptPositions: number[] = [];
   #keptInReach = 0;
   #stopAt = Infinity;
+  #crashStreak = 0;
 
   constructor(private readonly openTarget: () => Target | Promise<Target>) {}
 
@@ -165,6 +168,10 @@ export class Runner implements Executor {
     }
     errnos[OK] = (errnos[OK] ?? 0) + accepted;
     for (const { rules } of trial.outcomes) for (const { index } of rules) ruleHits[index]++;
+    this.#crashStreak = actual[actual.length - 1]?.errno === CRASH ? this.#crashStreak + 1 : 0;
+    if (this.#crashStreak > 0 && this.#crashStreak % CRASHES_PER_DEATH === 0) {
+      this.#noteDeath(report, actual);
+    }
     report.cases++;
     report.steps += actual.length;
     const sightings = this.#features.addCase(trial, trial.outcomes);
@@ -196,6 +203,10 @@ export class Runner implements Executor {
       const { signature } = problem;
       if (this.#signatures.has(signature)) continue;
       this.#signatures.add(signature);
+      const { errno, reason } = actual.at(-1)!;
+      if (errno === CRASH && report.crashes.at(-1)?.reason !== reason) {
+        report.crashes.push({ time: Date.now(), reason, isDeath: false });
+      }
       const found = { c: { name, setup, steps }, problem, expected, actual };
       const finding = await investigate(found, this.#bench, file !== undefined);
       report.found.push({ signature, finding: file ? { ...finding, id: name, file } : finding });
@@ -203,9 +214,10 @@ export class Runner implements Executor {
     }
   }
 
-  #noteDeath(report: Report, [{ reason }]: readonly Outcome[]): void {
+  #noteDeath(report: Report, outcomes: readonly Outcome[]): void {
+    const { reason } = outcomes.at(-1)!;
     const time = Date.now();
-    report.deaths.push({ time, reason });
+    report.crashes.push({ time, reason, isDeath: true });
     if (this.#serd.record(time)) this.stop();
   }
 }

@@ -27,9 +27,7 @@ function mapLines(map: readonly MapEntry[]): string[] {
   for (const { name, offset, size, value } of map) {
     if (value === 0n && /pad|reserved/.test(name)) continue;
     const [, row, member] = name.match(/^(pr_info\[\d+\])\.(.*)/) ?? [];
-    const shown = value === undefined
-      ? ""
-      : describeValue(name, value);
+    const shown = value === undefined ? "" : describeValue(name, value);
     if (!row) rows.push([String(offset), String(size), name, shown]);
     else if (rows.at(-1)?.[2] === row) rows.at(-1)![3] += ` ${member}=${shown}`;
     else rows.push([String(offset), String(4 * size), row, `${member}=${shown}`]);

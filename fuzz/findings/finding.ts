@@ -99,7 +99,9 @@ function detailsOf({ c, problem, expected, actual }: Examined, culprit: number):
   const lines = [`rule      ${describeRule(rule)}`];
   if (fault) {
     lines.push(
-      `          ${fault.field} at offset ${fault.offset} is ${describeValue(fault.field, fault.value)}`,
+      `          ${fault.field} at offset ${fault.offset} is ${
+        describeValue(fault.field, fault.value)
+      }`,
     );
   }
   if (problem.violation) lines.push(`property  ${describeViolation(problem.violation)}`);

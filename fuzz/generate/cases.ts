@@ -3,7 +3,14 @@
 import { type Model, MODELLED, USER_LIMIT } from "../../lib/abi/constants.ts";
 import type { Arena } from "../../lib/bytes.ts";
 import type { System } from "../../lib/callers/system.ts";
-import { areBasic, type Case, type Op, type Setup, type Step } from "../../lib/cases/step.ts";
+import {
+  areBasic,
+  type Case,
+  type Op,
+  type Setup,
+  Step,
+  type ThreadKind,
+} from "../../lib/cases/step.ts";
 import { DEFAULT_HARDWARE } from "../../lib/cpu/processor.ts";
 import { BUILT_IN_CPUS, type Cpu, readCpu } from "../../lib/cpu/profiles.ts";
 import { ModelFpu } from "../../lib/kernel/model.ts";
@@ -25,6 +32,7 @@ export interface Scope {
 /** Profiles of no real processor, for what the real ones have in common. */
 const UNUSUAL_CPUS = [
   { xcr0: "0x0", mxcsrMask: "0xffbf" },
+  { xcr0: "0x0", mxcsrMask: "0x2ffff" },
   { xcr0: "0x43", xsaveSize: 1088, mxcsrMask: "0xffbf", offsets: { zmm: 576 } },
   {
     xcr0: "0xa7",
@@ -37,7 +45,7 @@ const UNUSUAL_CPUS = [
 
 /** FXSAVE has its own branch all through fpu.c, so it gets more than one profile's share. */
 export const ALL_CPUS: readonly Cpu[] = [
-  ...weighted(BUILT_IN_CPUS, (cpu) => !cpu.hasXsave ? 6 : cpu.components.length > 1 ? 3 : 2),
+  ...weighted(BUILT_IN_CPUS, (cpu) => !cpu.hasXsave ? 5 : cpu.components.length > 1 ? 3 : 2),
   ...UNUSUAL_CPUS,
 ];
 
@@ -46,14 +54,14 @@ export const ALL_CPUS: readonly Cpu[] = [
 const WEIGHTS: Record<Op, readonly [buffers: number, threads: number, signals: number, kernel: number]> = {
   "xregs.set":       [30,  8,  6,  3],
   "xregs.get":       [ 6,  3,  2,  2],
-  "fpregs.set":      [10,  6,  3,  2],
+  "fpregs.set":      [10,  9,  3,  2],
   "fpregs.get":      [ 4,  3,  2,  2],
   "proc.write":      [ 2,  0,  0,  0],
   "context.set":     [28,  5,  4,  2],
   "context.get":     [ 8,  2,  2,  2],
-  "thread.create":   [ 0, 16,  1, 10],
-  "thread.switch":   [ 0, 20,  2, 20],
-  "thread.stop":     [ 1,  4,  2,  6],
+  "thread.create":   [ 1, 16,  1,  7],
+  "thread.switch":   [ 1, 18,  2, 12],
+  "thread.stop":     [ 1,  4,  2, 12],
   "thread.resume":   [ 3,  5,  3,  3],
   "thread.exec":     [ 0,  3,  1,  1],
   "thread.exit":     [ 0,  4,  0,  1],
@@ -72,9 +80,22 @@ const WEIGHTS: Record<Op, readonly [buffers: number, threads: number, signals: n
   "kfpu.free":       [ 0,  0,  0,  2],
   "kfpu.begin":      [ 0,  1,  1, 24],
   "kfpu.end":        [ 1,  6,  6, 16],
-  "kernel.call":     [ 0,  2,  0,  4],
+  "kernel.call":     [ 0,  3,  0, 10],
 };
-const THEMES = [0, 0, 1, 1, 2, 3];
+
+/** Each theme's column, and the chance that a case starts on a new thread of one of these kinds. */
+const THEMES: readonly { column: number; elsewhere: number; kinds: ThreadKind[] }[] = [
+  { column: 0, elsewhere: 0, kinds: [] },
+  { column: 0, elsewhere: 25, kinds: ["agent", "agent", "fork", "lwp"] },
+  { column: 1, elsewhere: 0, kinds: [] },
+  { column: 1, elsewhere: 80, kinds: ["agent", "agent", "agent", "fork"] },
+  { column: 2, elsewhere: 10, kinds: ["agent", "fork", "lwp"] },
+  {
+    column: 3,
+    elsewhere: 60,
+    kinds: ["system", "system", "system", "kernel", "interrupt", "agent"],
+  },
+];
 
 /** A fault in a write shows only once something reads. */
 const READS: Op[] = [
@@ -85,6 +106,7 @@ const READS: Op[] = [
   "context.get",
   "registers.get",
   "registers.get",
+  "cpu.get",
 ];
 
 const OTHER_LIMITS: Record<Model, bigint[]> = {
@@ -139,7 +161,7 @@ class CaseDraft implements Draft, Trial {
 
 export class Generator {
   readonly #fpu = new ModelFpu();
-  readonly #themes: Op[][];
+  readonly #themes: (typeof THEMES[number] & { ops: Op[] })[];
   readonly #reads: Op[];
   readonly #basic: boolean;
 
@@ -149,8 +171,11 @@ export class Generator {
     private readonly variant: Variant,
     private readonly arena: Arena,
   ) {
-    this.#themes = THEMES.map((theme) => weighted(scope.ops, (op) => WEIGHTS[op][theme]))
-      .filter((ops) => ops.length > 0);
+    const canMove = scope.ops.includes("thread.create") && scope.ops.includes("thread.switch");
+    this.#themes = THEMES.map(({ column, elsewhere, kinds }) => {
+      const ops = weighted(scope.ops, (op) => WEIGHTS[op][column]);
+      return { column, elsewhere: canMove ? elsewhere : 0, kinds, ops };
+    }).filter(({ ops }) => ops.length > 0);
     this.#basic = areBasic(scope.ops);
     this.#reads = READS.filter((op) => scope.ops.includes(op));
   }
@@ -158,7 +183,7 @@ export class Generator {
   /** The case with this number. Its buffers last until the arena is reset. */
   generate(index: number, kept: readonly Case[], keptCount: number = kept.length): Trial {
     const random = new Random(this.seed, index);
-    const theme = random.pick(this.#themes);
+    const { ops: theme, elsewhere, kinds } = random.pick(this.#themes);
     const mutates = random.percent(20) && keptCount > 0;
     const parent = mutates ? kept[random.below(keptCount)] : undefined;
     const setup = this.#someSetup(random, parent?.setup);
@@ -166,6 +191,12 @@ export class Generator {
     const draft = new CaseDraft(random, this.arena, setup, this.scope.models, this.#basic, machine);
 
     if (parent) this.#replayChanged(draft, parent.steps, theme);
+    else if (random.percent(elsewhere)) {
+      draft.add(new Step("thread.create").with({ thread: 1, kind: random.pick(kinds) }));
+      draft.add(new Step("thread.switch").with({ thread: 1 }));
+      // There is little else for a kernel thread to do.
+      if (!draft.system.isUser && theme.includes("kfpu.begin")) draft.addOneOf(["kfpu.begin"]);
+    }
     for (let count = parent ? random.below(4) : 3 + random.below(12); count > 0; count--) {
       const step = draft.addOneOf(theme);
       if (step && !step.op.endsWith(".get") && random.percent(35)) draft.addOneOf(this.#reads);

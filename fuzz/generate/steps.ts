@@ -177,7 +177,7 @@ function beginKernelUse(draft: Draft, step: Step): Step | undefined {
   const { random, system } = draft;
   if (!anyway(draft, system.task.kernelMode === undefined)) return undefined;
   const state = random.below(2);
-  step.mode = system.task.kind === "system" && random.percent(60)
+  step.mode = system.task.kind === "system" && random.percent(75)
     ? "lwp"
     : system.allocated[state] && random.percent(80)
     ? "state"
@@ -196,16 +196,19 @@ function endKernelUse(draft: Draft, step: Step): Step | undefined {
   return step;
 }
 
-function callEntryPoint(draft: Draft, step: Step): Step {
-  const { random } = draft;
-  step.entry = random.pick(ENTRY_POINTS);
-  if (random.percent(35)) step.thread = someThread(draft, true) ?? UNSET;
+function callEntryPoint(draft: Draft, step: Step): Step | undefined {
+  const { random, system } = draft;
+  // Most such calls end the case, and the rarest checks are on kernel use.
+  if (system.task.kernelMode === undefined && random.percent(60)) return undefined;
+  step.entry = random.percent(20) ? "fpu_proc_xregs_set" : random.pick(ENTRY_POINTS);
+  if (random.percent(25)) step.thread = someThread(draft, true) ?? UNSET;
+  else if (random.percent(25)) step.debugger = "lp64";
   if (step.entry !== "fpu_proc_xregs_set") return step;
   step.data = validXregs(draft);
   const count = infoCount(step.data);
-  if (count > 0 && random.percent(40)) {
+  if (count > 0 && random.percent(20)) {
     nudge(random, infoAt(step.data, random.below(count)), PRX_INFO.pri_type);
-  } else if (random.percent(20)) step.data = spoilXregs(draft, step.data);
+  } else if (random.percent(5)) step.data = spoilXregs(draft, step.data);
   return step;
 }
 

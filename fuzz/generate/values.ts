@@ -70,7 +70,7 @@ export function someMxcsr(random: Random, mask: number, reserved: number): numbe
   if (style < 5) {
     return someExceptions(random) | (random.percent(50) ? someExceptions(random) << 7 : 0);
   }
-  return random.bits() & mask;
+  return (random.bits() & mask) >>> 0;
 }
 
 const EXPONENTS = [0, 0, 0x8000, 0x8000, 1, 0x3fff, 0x7ffe, 0x7fff, 0xffff];

@@ -2,7 +2,6 @@
 import { LEGACY, MODELLED, XREGS_SLACK } from "../../lib/abi/constants.ts";
 import {
   componentOfType,
-  COMPONENTS,
   ENTRIES,
   type Entry,
   entryOfType,
@@ -187,9 +186,11 @@ export const XREGS_MUTATORS: readonly Mutator<Span>[] = weighted<Mutator<Span>>(
   name: "one bit that a 32-bit process lacks",
   weight: 10,
   apply(source, xregs) {
-    const component = source.random.pick(COMPONENTS);
-    const data = someEntry(source, xregs, component);
-    if (data) flipBit(source.random, data.slice(component.ilp32Size));
+    const lacked = placementsOf(xregs).flatMap(({ entry, offset }) => {
+      const had = componentOfType(entry.type)?.ilp32Size ?? entry.size;
+      return had < entry.size ? [xregs.slice(offset + had, entry.size - had)] : [];
+    });
+    if (lacked.length > 0) flipBit(source.random, source.random.pick(lacked));
   },
 }, {
   name: "raw bit",

@@ -146,8 +146,10 @@ const OPERATORS: Record<string, (site: Site) => Edit[]> = {
     if (!tokens[i].inFunction) return [];
     if (/^(uint64_t|uintptr_t|size_t)$/.test(text)) return replace(site, ["uint32_t"]);
     if (/^(uint32_t|uint_t)$/.test(text)) return replace(site, ["uint16_t", "uint8_t"]);
-    // A field where it is compared or masked.
-    if (!isMember(site) || !["==", "!=", "<", ">", "&"].includes(tokens[i + 1].text)) return [];
+    // A field where all its bits count: compared, though not as a pointer, or tested for strays.
+    const [operator, operand] = [tokens[i + 1].text, tokens[i + 2]?.text];
+    const compared = ["==", "!=", "<", ">"].includes(operator) && operand !== "NULL";
+    if (!isMember(site) || !(compared || operator === "&" && operand === "~")) return [];
     let from = i;
     while ([".", "->"].includes(tokens[from - 1].text) && isName(tokens[from - 2])) from -= 2;
     return ["uint32_t", "uint16_t"].map((type) => [from, i + 1, `(${type})$&`]);

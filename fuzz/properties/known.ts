@@ -177,7 +177,9 @@ export class Known {
     if (conflict(this.fsw, seen.fsw, FSW_BITS)) report.mismatch("x87", "fsw");
     if (conflict(this.tags, seen.tags, ~0)) report.mismatch("x87", "ftw");
     if (this.st && seen.st && !sameStack(this.st, seen.st)) report.mismatch("x87", "st0-7");
-    if (conflict(this.mxcsr, seen.mxcsr, ~0) && seen.mxcsr !== this.mxcsrOr) {
+    if (
+      conflict(this.mxcsr, seen.mxcsr, ~0) && conflict(this.mxcsrOr ?? this.mxcsr, seen.mxcsr, ~0)
+    ) {
       report.mismatch("mxcsr", "mxcsr");
     }
     if (conflict(this.status, seen.status, FSW_BITS)) report.mismatch("status", "status");

@@ -43,8 +43,13 @@ export const SUBJECT_FLAGS: string[] = [
   ...["-fstack-protector-strong", "-fno-delete-null-pointer-checks"],
   "-Werror=implicit-function-declaration",
 ];
-/** Makes a use of an uninitialised variable show the same way on every run. */
-const POISON_LOCALS = "-ftrivial-auto-var-init=pattern";
+/** These show an uninitialised variable or an index out of bounds. Older compilers go without. */
+const CHECK_FLAGS = [
+  "-ftrivial-auto-var-init=pattern",
+  "-fno-toplevel-reorder",
+  "-fsanitize=bounds,object-size",
+  "-fsanitize-undefined-trap-on-error",
+];
 
 export interface KernelSource {
   readonly path: string;
@@ -97,8 +102,8 @@ function buildGlue(flags: readonly string[]): Promise<string> {
 async function compileSubject(folder: string, path: string, extra: string[]): Promise<void> {
   const args = [...SUBJECT_FLAGS, ...extra, "-c", "fpu.c"];
   try {
-    await compile(folder, [POISON_LOCALS, ...args]).catch((error) => {
-      if (!error.message.includes(POISON_LOCALS.split("=")[0])) throw error;
+    await compile(folder, [...CHECK_FLAGS, ...args]).catch((error) => {
+      if (!/-f(trivial|sanitize|no-toplevel)/.test(error.message)) throw error;
       return compile(folder, args);
     });
   } catch (error) {
@@ -131,6 +136,6 @@ export async function buildKernelIn(
 
 /** The library's path, from the cache if this source has been built before. */
 export async function buildKernel(source: KernelSource): Promise<string> {
-  const inputs = [source.bytes, ...Object.values(SHIM_FILES), ...SUBJECT_FLAGS];
+  const inputs = [source.bytes, ...Object.values(SHIM_FILES), ...SUBJECT_FLAGS, ...CHECK_FLAGS];
   return join(await cached("kernel", inputs, (folder) => buildKernelIn(folder, source)), "fpu.so");
 }

@@ -100,6 +100,16 @@ kernelTest(
   },
 );
 
+kernelTest("an fpu.c that crashes on every case stops the campaign", async (folder) => {
+  const kernel = editedKernel(folder, atStartOf("fp_exec", "fp_exec();"));
+  const { json } = assertExit(await fuzzed(folder, kernel, "--time", "10m"), 1);
+  assert.deepEqual([json.ended, json.findings.length, json.findings[0].summary], [
+    "crashes",
+    1,
+    "crash: SIGSEGV",
+  ]);
+});
+
 kernelTest("an fpu.c that takes its process down is pinned to a case", async (folder) => {
   const kernel = editedKernel(
     folder,

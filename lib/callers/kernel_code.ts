@@ -2,7 +2,7 @@
 import { KFPU_NO_STATE, KFPU_USE_LWP } from "../abi/constants.ts";
 import { FPREGS, FXSAVE, PRX, UCONTEXT, ucxLength } from "../abi/structs.ts";
 import { type KernelMode, type Step, UNSET } from "../cases/step.ts";
-import { NO_STATE } from "../kernel/seam.ts";
+import { DEBUGGER, NO_STATE } from "../kernel/seam.ts";
 import { hasLwp, INITIAL_STATE } from "../kernel/state.ts";
 import { UserMemory } from "../kernel/user_memory.ts";
 import { OK } from "../outcome.ts";
@@ -77,7 +77,8 @@ export function callEntryPoint(s: System, step: Step): string {
   const thread = s.threadOf(step);
   const task = s.tasks[thread];
   if (!task || !hasLwp(task.kind)) return s.impossible();
-  s.wake();
+  if (step.debugger) fpu.current = DEBUGGER;
+  else s.wake();
   switch (step.entry) {
     case "fpu_signal_size":
       out.value = fpu.signalSize(thread);

@@ -70,9 +70,15 @@ Deno.test("an error names the case, the step and the field", () => {
 
 Deno.test("a slip that is not JSON is named with its line, and a Markdown fence is ignored", () => {
   assert.throws(() => parseCaseFile('{\n"a": "//",\n// note\n}'), /line 3 has a comment/);
-  assert.throws(() => parseCaseFile('{\n"format": 1,\n}'), /line 2 has a comma with nothing after it/);
+  assert.throws(
+    () => parseCaseFile('{\n"format": 1,\n}'),
+    /line 2 has a comma with nothing after it/,
+  );
   assert.throws(() => parseCaseFile('{"xcr0": 0xe7}'), /"0xe7" without its quotes/);
-  assert.throws(() => parseCaseFile(Buffer.from('{\n"name": "café"}', "latin1")), /line 2 is not UTF-8/);
+  assert.throws(
+    () => parseCaseFile(Buffer.from('{\n"name": "café"}', "latin1")),
+    /line 2 is not UTF-8/,
+  );
   assert.deepEqual(rewritten("```json\n" + fileOf() + "\n```\n"), JSON.parse(fileOf()));
 });
 

@@ -38,7 +38,7 @@ export function caseFileSchema(): object {
   const profile = objectSchema({
     xcr0: integer(2 ** 31 - 1),
     xsaveSize: integer(MAX_XSAVE_SIZE),
-    mxcsrMask: integer(2 ** 31 - 1),
+    mxcsrMask: integer(2 ** 32 - 1),
     offsets: { schema: objectSchema(offsets) },
   }, ["xcr0", "mxcsrMask"]);
   return {

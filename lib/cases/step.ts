@@ -150,7 +150,7 @@ export const OP_FIELDS: Readonly<Record<Op, OpFields>> = {
   "kfpu.free": fields([], ["state"]),
   "kfpu.begin": fields([], ["mode", "state"]),
   "kfpu.end": fields([], ["mode", "state"]),
-  "kernel.call": fields(["entry"], ["thread", "data"]),
+  "kernel.call": fields(["entry"], ["thread", "debugger", "data"]),
 };
 
 export const OPS = Object.keys(OP_FIELDS) as readonly Op[];

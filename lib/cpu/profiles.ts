@@ -67,7 +67,7 @@ function readXcr0(value: unknown): number {
 }
 
 function readMask(value: unknown): number {
-  const mask = readInteger(value, 0x7fffffff) || MXCSR_MASK_DEFAULT;
+  const mask = readInteger(value, 0xffffffff) || MXCSR_MASK_DEFAULT;
   if (MXCSR_INIT & ~mask) throw new InputError(`${hex(mask)} forbids the initial MXCSR, 0x1f80`);
   return mask;
 }

@@ -155,7 +155,7 @@ function surprises(
     const { mxcsrMask } = shape.cpu;
     warnings.push(
       `MXCSR bits ${hex((mxcsr & ~mxcsrMask) >>> 0)} are masked off, leaving ${
-        hex(mxcsr & mxcsrMask)
+        hex((mxcsr & mxcsrMask) >>> 0)
       }`,
     );
   }

@@ -83,12 +83,15 @@ function stepFor(
 
 /** The kernel never looks inside the entries once the table has failed, but the user wants to. */
 function faultsInEntries(setup: Setup, xregs: Span, write: Outcome): Fault[] {
-  const hasTable = xregs.length >= PRX.sizeof && !write.faults.some(({ rule }) => rule === RULE["xregs.table-fits"]);
+  const hasTable = xregs.length >= PRX.sizeof &&
+    !write.faults.some(({ rule }) => rule === RULE["xregs.table-fits"]);
   if (!write.refused || !hasTable) return [];
   const inside = new Outcome();
   const allFound = checkEntries(inside, setup, xregs).length === xregs.get(PRX.pr_ninfo);
-  const missesAnEntry = ({ rule }: Fault) => rule === RULE["xregs.xsave-required"] || rule === RULE["xregs.bv-has-entry"];
-  const isKnown = (fault: Fault) => write.faults.some(({ rule, offset }) => rule === fault.rule && offset === fault.offset);
+  const missesAnEntry = ({ rule }: Fault) =>
+    rule === RULE["xregs.xsave-required"] || rule === RULE["xregs.bv-has-entry"];
+  const isKnown = (fault: Fault) =>
+    write.faults.some(({ rule, offset }) => rule === fault.rule && offset === fault.offset);
   // An entry that cannot be found has been blamed once already.
   return inside.faults.filter((fault) => !isKnown(fault) && (allFound || !missesAnEntry(fault)));
 }
@@ -104,7 +107,9 @@ export function ruleOn(shape: Shape, bytes: Span, xsave: Span | undefined, model
     steps: [stepFor(shape, bytes, xsave, assumed), new Step("fpregs.get")],
   });
 
-  const further = shape.kind === "prxregset" && cpu.hasXsave ? faultsInEntries(setup, bytes, write) : [];
+  const further = shape.kind === "prxregset" && cpu.hasXsave
+    ? faultsInEntries(setup, bytes, write)
+    : [];
   return {
     errno: write.errno,
     rule: write.rule.id,

@@ -4,6 +4,8 @@
 #define	FUEL		1000000
 /* A kernel state's number as an owner of memory, after the threads'. */
 #define	STATE_OWNER(i)	(HX_THREADS + (i))
+/* The flags that belong to the rest of the kernel. */
+#define	OTHER_FLAGS(own)	((uint_t)POLARITY & ~(own))
 #define	UNPREEMPTED(call)	(curthread->t_preempt++, call, curthread->t_preempt--)
 
 /* Later revisions create the cache themselves, and may keep the pointer private. */
@@ -18,7 +20,7 @@ static kthread_t threads[HX_THREADS];
 static klwp_t lwps[HX_THREADS];
 static kfpu_state_t *states[HX_KERNEL_STATES];
 static struct as address_space;
-static proc_t user_process = { .p_as = &address_space }, system_process = { .p_flag = SSYS };
+static proc_t user_process = { .p_as = &address_space }, system_process = { .p_as = &address_space };
 static struct { int entry, a, b; uint8_t *bytes; } call;
 
 /* fpu.c's variables as loaded. Each case starts from them, so that a finding replays alone. */
@@ -29,7 +31,7 @@ HX_EXPORT void
 hx_attach(int32_t *shared)
 {
 	uintptr_t begin = (uintptr_t)hx_data_begin, end = (uintptr_t)hx_data_end;
-	uintptr_t known = (uintptr_t)&fp_save_mech;
+	uintptr_t known = (uintptr_t)&xsavep;
 
 	hx_shared = shared;
 	hx_install_guard();
@@ -51,6 +53,7 @@ create(int index, int kind)
 
 	*t = (kthread_t){ .t_procp = kind >= HX_KIND_SYSTEM ? &system_process : &user_process };
 	*lwp = (klwp_t){ .lwp_procp = t->t_procp, .lwp_thread = t };
+	t->t_flag = OTHER_FLAGS(T_KFPU);
 	if (kind == HX_KIND_INTERRUPT)
 		t->t_intr = &threads[HX_DEBUGGER];
 	if (kind == HX_KIND_KERNEL || kind == HX_KIND_INTERRUPT)
@@ -68,13 +71,14 @@ create(int index, int kind)
 		hx_inherit_ctx(curthread, t, kind == HX_KIND_FORK);
 }
 
-/* What fpu_probe decides. Under FXSAVE, fpu.c's own initial values stand. */
+/* What fpu_probe decides. Where it would change nothing, fpu.c's own initial values stand. */
 static void
 probe(void)
 {
 	bool has_xsave = SHARED(XCR0) != 0;
 
-	sse_mxcsr_mask = SHARED(MXCSR_MASK);
+	if (SHARED(MXCSR_MASK) != SSE_MXCSR_MASK_DEFAULT || data_size == 0)
+		sse_mxcsr_mask = SHARED(MXCSR_MASK);
 	if (has_xsave) {
 		fp_save_mech = FP_XSAVE;
 		fp_elf = AT_386_FPINFO_XSAVE;
@@ -107,10 +111,12 @@ boot(void)
 	hx_reset_cpu();
 	address_space.a_userlimit = (caddr_t)SHARED64(USER_LIMIT);
 	user_process.p_model = SHARED(ILP32) ? DATAMODEL_ILP32 : DATAMODEL_LP64;
+	user_process.p_flag = OTHER_FLAGS(SSYS);
+	system_process.p_flag = OTHER_FLAGS(SSYS) | SSYS;
 	system_process.p_model = user_process.p_model;
-	system_process.p_as = &address_space;
 	lwps[HX_DEBUGGER] = (klwp_t){ .lwp_procp = &user_process, .lwp_thread = &threads[HX_DEBUGGER] };
 	threads[HX_DEBUGGER] = (kthread_t){ .t_procp = &user_process, .t_lwp = &lwps[HX_DEBUGGER] };
+	threads[HX_DEBUGGER].t_flag = OTHER_FLAGS(T_KFPU);
 	probe();
 
 	/* The first thread was forked before it ran exec, so its area holds nothing stale. */
@@ -181,6 +187,7 @@ dispatch_buffer(int entry, int thread, uint8_t *bytes, size_t size)
 	case HX_SIGNAL_COPYIN:
 		hx_owner = thread;
 		result = fpu_signal_copyin(lwp, copy);
+		hx_check_leaks(thread, lwp, sizeof (*lwp));
 		break;
 	case HX_SET_XSAVE:
 		fpu_set_xsave(lwp, (void *)((ucontext_t *)copy)->uc_xsave);
@@ -208,7 +215,7 @@ dispatch(int entry, int a, int b)
 		freectx(&threads[a], 0);
 		if (threads[a].t_lwp != NULL)
 			fp_lwp_cleanup(&lwps[a]);
-		hx_check_freed(a);
+		hx_check_leaks(a, NULL, 0);
 		break;
 	case HX_EXEC:
 		freectx(curthread, 1);
@@ -253,13 +260,13 @@ dispatch(int entry, int a, int b)
 		break;
 	case HX_KERNEL_ALLOC:
 		hx_owner = STATE_OWNER(a);
-		hx_failing_allocation = b;
+		hx_allocations_left = b - 1;
 		if ((states[a] = kernel_fpu_alloc(KM_NOSLEEP)) == NULL)
-			hx_check_freed(STATE_OWNER(a));
+			hx_check_leaks(STATE_OWNER(a), NULL, 0);
 		return (states[a] != NULL);
 	case HX_KERNEL_FREE:
 		kernel_fpu_free(states[a]);
-		hx_check_freed(STATE_OWNER(a));
+		hx_check_leaks(STATE_OWNER(a), NULL, 0);
 		break;
 	case HX_KERNEL_BEGIN:
 		kernel_use(kernel_fpu_begin, a, b);
@@ -279,6 +286,8 @@ run_call(void)
 	int result = dispatch(call.entry, call.a, call.b);
 
 	hx_check_edges();
+	if ((curthread->t_flag & ~T_KFPU) != OTHER_FLAGS(T_KFPU))
+		hx_crash("a bit of t_flag other than T_KFPU was changed");
 	return (result);
 }
 
@@ -293,7 +302,7 @@ hx_call(int entry, int a, int b)
 	curthread = &threads[SHARED(CURRENT)];
 	hx_fuel = FUEL;
 	hx_owner = NOBODY;
-	hx_failing_allocation = 0;
+	hx_allocations_left = 0;
 	result = hx_guarded(run_call);
 	hx_return_borrowed();
 

@@ -11,7 +11,8 @@
 void hx_crash(const char *, ...) __attribute__((noreturn));
 
 static const struct { int number; const char *name; } SIGNALS[] = {
-	{ SIGSEGV, "SIGSEGV" }, { SIGBUS, "SIGBUS" }, { SIGILL, "SIGILL" },
+	{ SIGSEGV, "SIGSEGV" }, { SIGBUS, "SIGBUS" },
+	{ SIGILL, "SIGILL, which is how an index out of bounds is trapped" },
 	{ SIGFPE, "SIGFPE" }, { SIGTRAP, "SIGTRAP" }, { SIGABRT, "SIGABRT" }
 };
 #define	SIGNAL_COUNT	(sizeof (SIGNALS) / sizeof (SIGNALS[0]))

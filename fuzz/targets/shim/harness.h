@@ -8,6 +8,11 @@
 #define	SHARED(word)	hx_shared[HX_##word]
 #define	SHARED64(word)	(*(uint64_t *)&SHARED(word))
 #define	NOBODY		(-1)
+/*
+ * All ones or all zeros, by something that the case decides. Guard patterns are XORed with it,
+ * since any fixed pattern would hide setting a bit that it has already.
+ */
+#define	POLARITY	(-(uint64_t)(SHARED(ILP32) & 1))
 
 /* Memory that the TypeScript side reads and writes between calls. */
 extern int32_t *hx_shared;
@@ -21,13 +26,13 @@ void hx_abandon(void) __attribute__((noreturn));
 void hx_crash(const char *, ...) __attribute__((noreturn));
 
 /* memory.c */
-extern int hx_owner, hx_failing_allocation;
+extern int hx_owner, hx_allocations_left;
 void hx_reset_memory(void);
 void hx_check(const void *, size_t, size_t, const char *);
 void *hx_borrow(const void *, size_t);
 void hx_return_borrowed(void);
 void hx_check_edges(void);
-void hx_check_freed(int);
+void hx_check_leaks(int, const void *, size_t);
 
 /* cpu.c */
 void hx_reset_cpu(void);

@@ -9,7 +9,7 @@
 /* Starts each slot on a different cache set. */
 #define	STAGGER		1344
 #define	LARGEST		((1 << SLOT_SHIFT) - (SLOTS + 2) * STAGGER)
-#define	EDGE		0x5fc3e1d2b4a59687UL
+#define	EDGE		(0x5fc3e1d2b4a59687UL ^ POLARITY)
 #define	EDGE_WORDS	4
 #define	CACHES		4
 
@@ -22,8 +22,8 @@ static kmem_cache_t caches[CACHES];
 static size_t cache_count;
 static struct { long offset, length; uint8_t *bytes; } mappings[HX_MAX_REGIONS];
 
-/* Who is charged with allocations, and how many more may succeed if that is not 0. */
-int hx_owner, hx_failing_allocation;
+/* Who is charged with allocations, and how many that cannot sleep will find memory. */
+int hx_owner, hx_allocations_left;
 
 void
 hx_reset_memory(void)
@@ -59,7 +59,7 @@ allocate(size_t size, size_t align, int flags)
 	int i = ~live == 0 ? -1 : __builtin_ctz(~live);
 	uint8_t *base;
 
-	if (hx_failing_allocation > 0 && --hx_failing_allocation == 0 && (flags & KM_NOSLEEP))
+	if ((flags & KM_NOSLEEP) && hx_allocations_left-- == 0)
 		return (NULL);
 	if (i < 0)
 		hx_crash("leak: more than %d allocations are live", SLOTS);
@@ -80,10 +80,10 @@ check_edge(int i)
 {
 	const edge_t *before = (edge_t *)slots[i].base;
 	const edge_t *after = (edge_t *)(slots[i].base + slots[i].size);
-	uint64_t changed = 0;
+	uint64_t edge = EDGE, changed = 0;
 
 	for (int w = 0; w < EDGE_WORDS; w++)
-		changed |= (before[-1 - w] ^ EDGE) | (after[w] ^ EDGE);
+		changed |= (before[-1 - w] ^ edge) | (after[w] ^ edge);
 	if (changed != 0)
 		hx_crash("write past a buffer of %lu bytes", slots[i].size);
 }
@@ -95,11 +95,17 @@ hx_check_edges(void)
 		check_edge(__builtin_ctz(rest));
 }
 
+/* Whatever an owner has not freed must have a pointer to it in `root`. */
 void
-hx_check_freed(int owner)
+hx_check_leaks(int owner, const void *root, size_t root_size)
 {
-	for (int i = 0; i < SLOTS; i++) {
-		if ((live >> i & 1) && slots[i].owner == owner)
+	for (uint32_t rest = live & ~borrowed; rest != 0; rest &= rest - 1) {
+		int i = __builtin_ctz(rest);
+		bool lost = slots[i].owner == owner;
+
+		for (size_t w = 0; lost && w < root_size / sizeof (void *); w++)
+			lost = ((void *const *)root)[w] != slots[i].base;
+		if (lost)
 			hx_crash("leak of %lu bytes", slots[i].size);
 	}
 }
