@@ -5,6 +5,7 @@ import {
   type Answer,
   assertConforms,
   type CaseStep,
+  CPUS,
   decode,
   EventChannel,
   fuzz,
@@ -69,6 +70,17 @@ Deno.test("a target with any one defect fixed is recognised and not blamed", asy
       17,
     ]);
   }
+});
+
+Deno.test("a target that has one processor has its fixes recognised, and its findings stay there", async () => {
+  const zen3Only = (change: Parameters<typeof altered>[0]): Implementation => ({
+    ops: BASIC,
+    start: (setup) =>
+      altered(change, BASIC, ["D1"]).start({ ...setup, cpu: CPUS.zen3 as typeof setup.cpu }),
+  });
+  await assertConforms(zen3Only((verdict) => verdict), { cpu: "zen3", cases: 300 });
+  const lax = zen3Only((verdict) => verdict.rule === "xregs.flags" ? { errno: "OK" } : verdict);
+  await assert.rejects(assertConforms(lax, { cpu: "zen3" }), /cpu=zen3/);
 });
 
 Deno.test("other junk in undefined bytes is no finding", async () => {

@@ -1,6 +1,7 @@
 // Learns which known defects a target has fixed, from their minimal cases.
 import { isIdentical } from "../lib/cases/compare.ts";
 import type { Case } from "../lib/cases/step.ts";
+import type { Cpu } from "../lib/cpu/profiles.ts";
 import { defectCases } from "../lib/defect_cases.ts";
 import { sitesOf } from "../lib/defects.ts";
 import { SHIPPED, type Variant } from "../lib/kernel/seam.ts";
@@ -32,9 +33,12 @@ function showsFix(c: Case, actual: Outcome[], before: Variant, after: Variant): 
   });
 }
 
-export async function learnVariant(target: Target): Promise<Variant> {
+/** `cpu` may be the only processor that the target has, so the cases are tried on that too. */
+export async function learnVariant(target: Target, cpu?: Cpu): Promise<Variant> {
+  const probes = target.isOracle ? [] : probesFor(target);
+  const moved = cpu ? probes.map((c) => ({ ...c, setup: { ...c.setup, cpu } })) : [];
   const answered: [Case, Outcome[]][] = [];
-  for (const c of target.isOracle ? [] : probesFor(target)) {
+  for (const c of [...moved, ...probes]) {
     // A target that hangs once would cost a timeout for every case.
     if (!target.hangs) answered.push([c, await runOne(target, c)]);
   }

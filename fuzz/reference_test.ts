@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import casesPage from "../docs/cases.md" with { type: "text" };
-import schema from "../docs/cases.schema.json" with { type: "text" };
+import schema from "../docs/cases.schema.json" with { type: "json" };
 import defects from "../docs/defects.md" with { type: "text" };
 import rules from "../docs/rules.md" with { type: "text" };
 import { OPS } from "../lib/cases/step.ts";
@@ -10,7 +10,7 @@ for (
   const [name, text] of Object.entries({
     "rules.md": rules,
     "defects.md": defects,
-    "cases.schema.json": schema,
+    "cases.schema.json": `${JSON.stringify(schema, null, 2)}\n`,
   })
 ) {
   Deno.test(`docs/${name} is up to date`, () => {

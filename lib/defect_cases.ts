@@ -21,7 +21,7 @@ export function cook(name: string, [setup, ...steps]: Recipe, comment?: string):
 
 function recipes(): Record<SiteName, Recipe> {
   const xregs = (bv: number, registers: Registers): CaseStep => {
-    return { op: "xregs.set", data: buildXregs({ cpu: "haswell", bv, registers }) };
+    return { op: "xregs.set", data: buildXregs({ entries: ["xsave", "ymm"], bv, registers }) };
   };
   const fpregs = (registers: Registers, model?: "ilp32"): CaseStep => {
     return { op: "fpregs.set", data: buildFpregs({ registers, model }) };

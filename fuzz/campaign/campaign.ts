@@ -92,7 +92,7 @@ export class Campaign {
     const { seed, cases, cpu, strict = false, failFast = false, shard = { index: 1, count: 1 } } =
       options;
     [this.#target] = await Promise.all(executors.map((executor) => executor.open()));
-    const fixed = this.#fixed = await executors[0].probe();
+    const fixed = this.#fixed = await executors[0].probe(cpu);
     if (!progress.counters.opened) {
       const usable = this.store.seeds.map((json) => ({ json, c: readCase(JSON.parse(json)) }))
         .filter(({ c }) => cpu === undefined && c.steps.length > 0 && supports(this.#target, c));

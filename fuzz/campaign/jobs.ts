@@ -62,7 +62,7 @@ export interface Executor {
   readonly inProcess: boolean;
   open(): Promise<Abilities>;
   /** The defect sites that the target has fixed. */
-  probe(): Promise<number>;
+  probe(cpu: Plan["cpu"]): Promise<number>;
   configure(plan: Plan): Promise<void>;
   runOpening(job: OpeningJob): Promise<Report>;
   runRange(job: RangeJob): Promise<Report>;

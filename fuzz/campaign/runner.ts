@@ -61,8 +61,8 @@ export class Runner implements Executor {
     return { name, ops, models };
   }
 
-  async probe(): Promise<number> {
-    return (await learnVariant(this.#target)).fixed;
+  async probe(cpu: Plan["cpu"]): Promise<number> {
+    return (await learnVariant(this.#target, cpu === undefined ? undefined : readCpu(cpu))).fixed;
   }
 
   configure(plan: Plan): Promise<void> {
@@ -71,7 +71,13 @@ export class Runner implements Executor {
     const cpus = plan.cpu === undefined ? ALL_CPUS : [readCpu(plan.cpu)];
     const isOverdue = () => Date.now() > this.#stopAt + GRACE_MILLISECONDS;
     this.#plan = plan;
-    this.#bench = { target, variant, strict: plan.strict, isOverdue };
+    this.#bench = {
+      target,
+      variant,
+      strict: plan.strict,
+      keepsCpu: plan.cpu !== undefined,
+      isOverdue,
+    };
     this.#generator = new Generator(
       plan.seed,
       { ops: target.ops, models: target.models, cpus },

@@ -47,8 +47,8 @@ export class Worker implements Executor {
     return await this.#call("open", this.#spec = await this.pendingSpec());
   }
 
-  probe(): Promise<number> {
-    return this.#call("probe");
+  probe(cpu: Plan["cpu"]): Promise<number> {
+    return this.#call("probe", cpu);
   }
 
   configure(plan: Plan): Promise<void> {

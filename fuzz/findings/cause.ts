@@ -47,11 +47,13 @@ async function firstCorruption(
   }
 }
 
-function errnoCauses(expected: Outcome, actual: Outcome): string[] {
+function errnoCauses({ op, entry }: Step, expected: Outcome, actual: Outcome): string[] {
   // Each check that is missing is a fault of its own, but one check too many can refuse anything.
-  if (actual.errno === OK) return [`${expected.rule.id} is not enforced`];
+  const missing = expected.errno === OK ? [] : [`${expected.rule.id} is not enforced`];
+  if (actual.errno === OK) return missing;
   const places = [expected.rule.id.split(".")[0], ...sourcesOf(expected.rules)];
-  return places.map((place) => `${place} gives ${actual.errno}`);
+  if (op === "kernel.call") places.push(entry);
+  return [...missing, ...places.map((place) => `${place} gives ${actual.errno}`)];
 }
 
 export async function blame(
@@ -71,7 +73,7 @@ export async function blame(
     return { step: culprit, causes: [...sourcesOf(expected[culprit].rules), ...said] };
   }
   if (mismatch.key === "errno") {
-    return { step, causes: [...errnoCauses(expected[step], actual[step]), ...said] };
+    return { step, causes: [...errnoCauses(c.steps[step], expected[step], actual[step]), ...said] };
   }
   const shown = `${mismatch.offset === undefined ? "wrong" : "reads"} ${familyOf(mismatch.field)}`;
   return { step, causes: [...sourcesOf(expected[step].rules), shown, ...said] };

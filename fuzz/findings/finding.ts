@@ -44,6 +44,8 @@ export interface Bench {
   readonly target: Target;
   readonly variant: Variant;
   readonly strict: boolean;
+  /** The campaign is on one processor, so minimising may not try another. */
+  readonly keepsCpu: boolean;
   /** The campaign cannot wait for minimising any longer. */
   isOverdue(): boolean;
 }
@@ -78,6 +80,7 @@ async function smallest(found: Examined, bench: Bench): Promise<Examined> {
   let budget = BUDGET.total + toll();
   const c = await minimise(found.c, async (candidate) => {
     if (toll() >= budget || bench.isOverdue() || !supports(target, candidate)) return false;
+    if (bench.keepsCpu && candidate.setup.cpu !== found.c.setup.cpu) return false;
     budget -= BUDGET.run;
     arena.reset();
     return await examine(candidate, arena) !== undefined;

@@ -201,8 +201,9 @@ function callEntryPoint(draft: Draft, step: Step): Step | undefined {
   // Most such calls end the case, and the rarest checks are on kernel use.
   if (system.task.kernelMode === undefined && random.percent(60)) return undefined;
   step.entry = random.percent(20) ? "fpu_proc_xregs_set" : random.pick(ENTRY_POINTS);
-  if (random.percent(25)) step.thread = someThread(draft, true) ?? UNSET;
-  else if (random.percent(25)) step.debugger = "lp64";
+  const caller = random.below(5);
+  if (caller === 0) step.thread = someThread(draft, true) ?? UNSET;
+  if (caller === 1) step.debugger = "lp64";
   if (step.entry !== "fpu_proc_xregs_set") return step;
   step.data = validXregs(draft);
   const count = infoCount(step.data);
