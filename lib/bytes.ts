@@ -10,7 +10,7 @@ export interface Field {
 }
 
 /** Up to this many bytes, a loop beats a call into the runtime. */
-const LOOP_LIMIT = 256;
+const LOOP_LIMIT = 160;
 const compareRanges = Buffer.prototype.compare;
 
 /** A bounds-checked window on shared bytes. Leaving it is a bug in the caller, never a verdict. */
@@ -162,8 +162,8 @@ export class Span {
     }
     const input = other.view;
     let i = 0;
-    for (; i + 8 <= length; i += 8) {
-      if (view.getBigInt64(start + i, true) !== input.getBigInt64(from + i, true)) return false;
+    for (; i + 4 <= length; i += 4) {
+      if (view.getInt32(start + i, true) !== input.getInt32(from + i, true)) return false;
     }
     for (; i < length; i++) if (view.getUint8(start + i) !== input.getUint8(from + i)) return false;
     return true;
@@ -171,7 +171,10 @@ export class Span {
 
   /** For ranges no longer than ZEROS. */
   isZero(): boolean {
-    return this.equals(ZEROS.slice(0, this.length));
+    const { view, start, length } = this;
+    if (length > LOOP_LIMIT || length & 3) return this.equals(ZEROS.slice(0, length));
+    for (let i = 0; i < length; i += 4) if (view.getInt32(start + i, true) !== 0) return false;
+    return true;
   }
 
   clone(arena: Arena = lasting): Span {

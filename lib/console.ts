@@ -40,7 +40,7 @@ function bitNames(value: bigint, description: string): string {
   return names.length > 0 ? `<${names.join(",")}>` : "";
 }
 
-const CONVERSION = /%([-0]*)(\d+|\*)?(?:\.(\d*|\*))?(hh|h|ll|l|j|z|t)?(.?)/gs;
+const CONVERSION = /%([-0]*)(\d+|\*)?(?:\.(\d*|\*))?(hh|h|ll|l|j|z|t)?(.?)/ys;
 const BASES: Record<string, number> = { d: 10, i: 10, u: 10, o: 8, x: 16, p: 16 };
 const MAX_WIDTH = 1024;
 
@@ -60,7 +60,7 @@ export function sprintf(format: string, ...args: FormatArgument[]): string {
     return typeof value === "number" || typeof value === "bigint" ? BigInt(value) : 0n;
   };
   type Group = string | undefined;
-  const convert = (_: string, flags: string, w: Group, p: Group, size: Group, letter: string) => {
+  const convert = (flags: string, w: Group, p: Group, size: Group, letter: string) => {
     const width = count(w);
     const precision = count(p);
     const kind = letter.toLowerCase();
@@ -85,7 +85,15 @@ export function sprintf(format: string, ...args: FormatArgument[]): string {
     if (flags === "0") digits = digits.padStart(width - sign.length, "0");
     return pad(sign + digits) + bitNames(value, description);
   };
-  return format.replace(CONVERSION, convert);
+  // A loop, since replace() with a function costs more than all the rest of a panic.
+  let text = "";
+  let from = 0;
+  for (let at; (at = format.indexOf("%", from)) >= 0; from = CONVERSION.lastIndex) {
+    CONVERSION.lastIndex = at;
+    const [, flags, width, precision, size, letter] = CONVERSION.exec(format)!;
+    text += format.slice(from, at) + convert(flags, width, precision, size, letter);
+  }
+  return text + format.slice(from);
 }
 
 const PREFIXES = ["", "NOTICE: ", "WARNING: ", "panic: "];
@@ -113,7 +121,7 @@ export class Console {
     if (PREFIXES[level] === undefined) {
       return this.cmnErr(CE_PANIC, "unknown level in cmn_err (level=%d, msg=%s)", level, format);
     }
-    const route = /^[!^?]/.test(format) ? format[0] : "";
+    const route = "!^?".includes(format.charAt(0)) ? format.charAt(0) : "";
     const line = PREFIXES[level] + device + sprintf(format.slice(route.length), ...args);
     const quiet = route === "!" || route === "?" && level === CE_CONT && !this.verbose;
     this.messages.push({

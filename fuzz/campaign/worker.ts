@@ -7,12 +7,12 @@ import type { Executor, OpeningJob, Plan, RangeJob, Report } from "./jobs.ts";
 /** To load fpu.c, to start a target, and to find a module's configuration. */
 const PERMISSIONS = ["--allow-ffi", "--allow-run", "--allow-read"];
 const MAIN = import.meta.resolve("./worker_main.ts");
-/** A worker has one core. Less inlining than usual gets it to full speed a second or two sooner. */
+/** A worker has one core. Less inlining than usual gets it to full speed sooner. */
 const V8_FLAGS = "--v8-flags=" + [
   "--single-threaded-gc",
-  "--min-semi-space-size=8",
-  "--max-semi-space-size=8",
-  "--max-inlined-bytecode-size-cumulative=300",
+  "--min-semi-space-size=16",
+  "--max-semi-space-size=16",
+  "--max-inlined-bytecode-size-cumulative=600",
 ].join(",");
 /** Far longer than any job, unless fpu.c has wedged the worker. */
 const KERNEL_MILLISECONDS = 20_000;

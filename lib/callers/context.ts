@@ -33,7 +33,7 @@ function reaches({ out }: System, mapped: number, { name, offset, size }: Field)
 /** savecontext: fills a zeroed ucontext, and the uc_xsave_t at `memory`'s base if there is one. */
 export function saveContext(s: System, ucontext: Span, memory: UserMemory): string {
   const { task, out } = s;
-  const uc = UCONTEXT[s.model];
+  const { uc } = s;
   if (uc.uc_pad.size > 0 && s.ships(SITE["D5"])) ucontext.part(uc.uc_pad).fill(s.variant.staleByte);
   ucontext.setBig(uc.uc_link, task.link);
   ucontext.setBig(uc.sp, task.sp);
@@ -70,7 +70,7 @@ export function writtenUcx(room: Span): Span {
 export function getContext(s: System, step: Step): string {
   if (!s.isUser) return s.impossible();
   s.wake();
-  const uc = UCONTEXT[s.model];
+  const { uc } = s;
   const mapped = step.room === UNSET ? uc.sizeof : step.room;
   if (step.extended && !reaches(s, mapped, uc.uc_xsave)) return s.out.verdict;
 
@@ -87,7 +87,7 @@ export function getContext(s: System, step: Step): string {
 
 /** The kernel's own copy of a ucontext, always in the 64-bit layout: ucontext_32ton. */
 function nativeContext(s: System, ucontext: Span, flags: number): Span {
-  const uc = UCONTEXT[s.model];
+  const { uc } = s;
   const native = s.arena.take(NATIVE.sizeof);
   native.take(uc.uc_flags, ucontext);
   if (flags & UC_XSAVE) native.put(NATIVE.uc_xsave.offset, ucontext.part(uc.uc_xsave));
@@ -98,8 +98,7 @@ function nativeContext(s: System, ucontext: Span, flags: number): Span {
   return native;
 }
 
-function restoreStack({ task, model }: System, ucontext: Span, flags: number): void {
-  const uc = UCONTEXT[model];
+function restoreStack({ task, uc }: System, ucontext: Span, flags: number): void {
   task.link = ucontext.big(uc.uc_link);
   if (flags & UC_CPU) task.sp = ucontext.big(uc.sp);
   if (!(flags & UC_STACK)) return;
@@ -112,7 +111,7 @@ function restoreStack({ task, model }: System, ucontext: Span, flags: number): v
 /** setcontext, where only the bytes of `ucontext` and `regions` are mapped. */
 export function restoreContext(s: System, ucontext: Span, regions: readonly Region[]): string {
   const { fpu, out } = s;
-  const uc = UCONTEXT[s.model];
+  const { uc } = s;
   const mapped = ucontext.length;
   if (!reaches(s, mapped, { name: "ucontext", offset: 0, size: uc.fpregs.offset })) {
     return out.verdict;

@@ -1,7 +1,7 @@
 // Signal delivery and return. A frame, from its lowest address: the handler's arguments, the
 // uc_xsave_t, the ucontext, 8 bytes if alignment needs them, and the siginfo.
 import { USER_LIMIT } from "../abi/constants.ts";
-import { SIGNAL_FRAME, UCONTEXT } from "../abi/structs.ts";
+import { SIGNAL_FRAME } from "../abi/structs.ts";
 import { roundUp } from "../bytes.ts";
 import { type Step, UNSET } from "../cases/step.ts";
 import { SITE } from "../defects.ts";
@@ -48,9 +48,8 @@ function roomBelow({ task }: System, step: Step, top: bigint, switching: boolean
 export function deliver(s: System, step: Step): string {
   if (!s.isUser) return s.impossible();
   s.wake();
-  const { task, out, model } = s;
+  const { task, out, model, uc } = s;
   const { head, siginfo, stackAlign } = SIGNAL_FRAME[model];
-  const uc = UCONTEXT[model];
   task.sp = step.sp ?? task.sp;
 
   out.value = s.cpu.hasXsave ? s.fpu.signalSize(s.current) : 0;

@@ -1,5 +1,6 @@
 // What the rest of the kernel knows about threads, above fpu.c.
 import { INITIAL_SP, type Model } from "../abi/constants.ts";
+import { UCONTEXT } from "../abi/structs.ts";
 import type { Arena, Span } from "../bytes.ts";
 import { type KernelMode, type Setup, type Step, type ThreadKind, UNSET } from "../cases/step.ts";
 import type { Cpu } from "../cpu/profiles.ts";
@@ -36,6 +37,8 @@ export class Task {
 export class System {
   readonly cpu: Cpu;
   readonly model: Model;
+  /** The layout of the process's ucontext. */
+  readonly uc: typeof UCONTEXT.lp64;
   readonly tasks: (Task | undefined)[];
   readonly allocated: boolean[] = [false, false];
   /** The thread that takes the steps. */
@@ -54,6 +57,7 @@ export class System {
   ) {
     this.cpu = setup.cpu;
     this.model = setup.model;
+    this.uc = UCONTEXT[setup.model];
     this.tasks = [new Task("fork", setup.model), undefined, undefined, undefined];
     this.out = new Outcome();
   }
