@@ -7,45 +7,75 @@ import { getRegisters, peekRegisters, setRegisters } from "./callers/running_cod
 import * as sendsig from "./callers/sendsig.ts";
 import { System } from "./callers/system.ts";
 import * as threads from "./callers/threads.ts";
-import type { Case, Op, Setup, Step } from "./cases/step.ts";
+import type { Case, Setup, Step } from "./cases/step.ts";
 import { Panic } from "./console.ts";
 import { ModelFpu } from "./kernel/model.ts";
 import { type Fpu, SHIPPED, type Variant } from "./kernel/seam.ts";
 import { CRASH, Crash, Outcome, PANIC } from "./outcome.ts";
 import { RULE } from "./rules.ts";
 
-/** Each returns the step's errno. */
-const HANDLERS: Record<Op, (system: System, step: Step) => string> = {
-  "xregs.set": proc.writeXregs,
-  "xregs.get": proc.readXregs,
-  "fpregs.set": proc.writeFpregs,
-  "fpregs.get": proc.readFpregs,
-  "proc.write": proc.writeMessages,
-  "context.set": setContext,
-  "context.get": getContext,
-  "thread.create": threads.createThread,
-  "thread.switch": threads.switchThread,
-  "thread.stop": threads.stopThread,
-  "thread.resume": threads.resumeThread,
-  "thread.exec": threads.execThread,
-  "thread.exit": threads.exitThread,
-  "thread.setcw": threads.setControlWords,
-  "thread.auxv": threads.readAuxv,
-  "registers.set": setRegisters,
-  "registers.get": getRegisters,
-  "cpu.get": peekRegisters,
-  "trap.x87": threads.takeTrap,
-  "trap.simd": threads.takeTrap,
-  "signal.altstack": sendsig.setAltstack,
-  "signal.deliver": sendsig.deliver,
-  "signal.edit": sendsig.editFrame,
-  "signal.return": sendsig.returnFromSignal,
-  "kfpu.alloc": kernelCode.allocateState,
-  "kfpu.free": kernelCode.freeState,
-  "kfpu.begin": kernelCode.beginKernelUse,
-  "kfpu.end": kernelCode.endKernelUse,
-  "kernel.call": kernelCode.callEntryPoint,
-};
+/** Returns the step's errno. */
+function perform(system: System, step: Step): string {
+  switch (step.op) {
+    case "xregs.set":
+      return proc.writeXregs(system, step);
+    case "xregs.get":
+      return proc.readXregs(system, step);
+    case "fpregs.set":
+      return proc.writeFpregs(system, step);
+    case "fpregs.get":
+      return proc.readFpregs(system, step);
+    case "proc.write":
+      return proc.writeMessages(system, step);
+    case "context.set":
+      return setContext(system, step);
+    case "context.get":
+      return getContext(system, step);
+    case "thread.create":
+      return threads.createThread(system, step);
+    case "thread.switch":
+      return threads.switchThread(system, step);
+    case "thread.stop":
+      return threads.stopThread(system);
+    case "thread.resume":
+      return threads.resumeThread(system);
+    case "thread.exec":
+      return threads.execThread(system);
+    case "thread.exit":
+      return threads.exitThread(system, step);
+    case "thread.setcw":
+      return threads.setControlWords(system, step);
+    case "thread.auxv":
+      return threads.readAuxv(system);
+    case "registers.set":
+      return setRegisters(system, step);
+    case "registers.get":
+      return getRegisters(system);
+    case "cpu.get":
+      return peekRegisters(system);
+    case "trap.x87":
+    case "trap.simd":
+      return threads.takeTrap(system, step);
+    case "signal.altstack":
+      return sendsig.setAltstack(system, step);
+    case "signal.deliver":
+      return sendsig.deliver(system, step);
+    case "signal.edit":
+      return sendsig.editFrame(system, step);
+    case "signal.return":
+      return sendsig.returnFromSignal(system);
+    case "kfpu.alloc":
+      return kernelCode.allocateState(system, step);
+    case "kfpu.free":
+      return kernelCode.freeState(system, step);
+    case "kfpu.begin":
+      return kernelCode.beginKernelUse(system, step);
+    case "kfpu.end":
+      return kernelCode.endKernelUse(system, step);
+    case "kernel.call":
+      return kernelCode.callEntryPoint(system, step);
+  }
+}
 
 function recordStop(out: Outcome, thrown: unknown): void {
   if (!(thrown instanceof Panic || thrown instanceof Crash)) throw thrown;
@@ -80,7 +110,7 @@ export class Machine {
     if (out.fatal) return out;
     fpu.current = system.subject = system.current;
     try {
-      out.errno = HANDLERS[step.op](system, step);
+      out.errno = perform(system, step);
     } catch (thrown) {
       recordStop(out, thrown);
       return out;

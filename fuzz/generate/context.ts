@@ -109,6 +109,10 @@ export const CONTEXT_MUTATORS: readonly Mutator<ContextArguments>[] = weighted<
     ucx.set(UCX.ucx_len, random.around(setup.cpu.xsaveSize))
   ),
 }, {
+  name: "ucx_len anywhere within the save area's size",
+  weight: 2,
+  apply: onUcx(({ random, setup }, ucx) => ucx.set(UCX.ucx_len, random.below(setup.cpu.xsaveSize))),
+}, {
   name: "at the user limit",
   weight: 6,
   apply: onUcx((source, ucx, context) => {

@@ -105,13 +105,14 @@ export function fillLegacy(random: Random, legacy: Span, mask: number, reserved:
 const STEPS = [1, 1, 1, 2, 4, 8, 16, 32, 64, 256];
 const EXTREMES = [0, 1, 0xff, 0xffff, 0x7fffffff, 0x80000000, 0xfffffff0, 0xffffffff];
 
-/** Changes a field a little, by one bit anywhere, or to an extreme. */
+/** Changes a field a little, by one bit anywhere, to about a power of two, or to an extreme. */
 export function nudge(random: Random, bytes: Span, field: Field): void {
   if (!bytes.has(field)) return;
-  const style = field.size > 8 ? 0 : random.below(5);
+  const style = field.size > 8 ? 0 : random.below(6);
   if (style < 2) flipBit(random, bytes.part(field));
   else if (style === 2) bytes.set(field, bytes.get(field) + random.pick(STEPS));
   else if (style === 3) bytes.set(field, bytes.get(field) - random.pick(STEPS));
+  else if (style === 4) bytes.set(field, random.around(1 << random.below(17)));
   else bytes.set(field, random.pick(EXTREMES));
 }
 
