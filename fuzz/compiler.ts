@@ -7,7 +7,7 @@ import { attempt, digestOf, makeFolder, statOf } from "./files.ts";
 export class CompileError extends InputError {}
 
 /** `$CC` as words, or `cc`. */
-export function compilerCommand(): string[] {
+function compilerCommand(): string[] {
   return (Deno.env.get("CC")?.trim() || "cc").split(/\s+/);
 }
 

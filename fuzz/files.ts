@@ -4,7 +4,7 @@ import { dirname, join } from "node:path";
 import { MAX_JSON_BYTES } from "../lib/json.ts";
 import { InputError, messageOf } from "../lib/text.ts";
 
-export function fileError(action: string, path: string, error: unknown): InputError {
+function fileError(action: string, path: string, error: unknown): InputError {
   if (error instanceof InputError) return error;
   return new InputError(`Cannot ${action} ${path}: ${messageOf(error).split(" (os error")[0]}`);
 }

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 
 const PERMISSIONS = ["read", "write", "run", "env", "ffi", "net"] as const;
-export const mayRun: boolean = PERMISSIONS.every((name) =>
+const mayRun: boolean = PERMISSIONS.every((name) =>
   Deno.permissions.querySync({ name }).state === "granted"
 );
 

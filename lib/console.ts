@@ -4,7 +4,7 @@ export const CE_CONT = 0;
 export const CE_NOTE = 1;
 export const CE_WARN = 2;
 export const CE_PANIC = 3;
-export const GLOBAL_ZONE = 0;
+const GLOBAL_ZONE = 0;
 
 /** One thing that the kernel said. */
 export interface ConsoleMessage {

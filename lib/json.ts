@@ -3,7 +3,7 @@ import { Span } from "./bytes.ts";
 import { decodeText, InputError, messageOf, quote, unknownName, within } from "./text.ts";
 
 export const MAX_JSON_BYTES = 128 << 20;
-export const MAX_JSON_DEPTH = 32;
+const MAX_JSON_DEPTH = 32;
 export const MAX_BUFFER_BYTES = 1 << 20;
 
 export type JsonObject = Record<string, unknown>;

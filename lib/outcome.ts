@@ -46,7 +46,7 @@ export interface Observation {
 
 const NO_FAULTS: readonly Fault[] = [];
 /** Past this many, further faults say only that the bytes are something else altogether. */
-export const MAX_FAULTS = 32;
+const MAX_FAULTS = 32;
 
 export class Outcome implements Observation {
   errno: string = OK;

@@ -1,5 +1,4 @@
 // Every decision that the oracle makes. Ids are stable and never reused.
-import { unknownName } from "./text.ts";
 
 /** One decision of the kernel, the processor or the harness. */
 export interface Rule {
@@ -184,8 +183,3 @@ export const RULE = Object.fromEntries(NUMBERED_RULES.map((rule) => [rule.id, ru
 
 /** Every rule, in the order of the kernel's checks. */
 export const RULES: readonly Rule[] = NUMBERED_RULES.map(({ index: _, ...rule }) => rule);
-
-export function ruleById(id: string): NumberedRule {
-  if (!Object.hasOwn(RULE, id)) throw unknownName("rule", id, Object.keys(RULE));
-  return RULE[id as RuleId];
-}

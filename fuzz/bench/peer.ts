@@ -14,7 +14,7 @@ import {
 } from "../targets/kernel_build.ts";
 import source from "./peer.c" with { type: "text" };
 
-export const OPERATIONS_PER_INPUT = 4;
+const OPERATIONS_PER_INPUT = 4;
 
 /** Only fpu.c is instrumented, which is the faster way and so the harder one to match. */
 export async function buildPeer(

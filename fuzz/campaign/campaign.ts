@@ -1,11 +1,11 @@
 // Hands out jobs, and takes in their reports in order. It touches no file and starts no process.
 import { readCase } from "../../lib/cases/read.ts";
 import { defectsOf, siteNames } from "../../lib/defects.ts";
-import { type Attribute, EventChannel, type EventInit } from "../../lib/events.ts";
+import { type Attribute, EventChannel } from "../../lib/events.ts";
 import { SHIPPED } from "../../lib/kernel/seam.ts";
-import { RULES } from "../../lib/rules.ts";
 import type { Finding } from "../findings/finding.ts";
 import { type Abilities, supports } from "../targets/target.ts";
+import { campaignEvent } from "./event.ts";
 import { type Executor, type OpeningJob, reachOf, type Report } from "./jobs.ts";
 import { DEFAULT_SECONDS, type FuzzOptions, type FuzzSummary } from "./options.ts";
 import type { Progress } from "./progress.ts";
@@ -201,7 +201,10 @@ export class Campaign {
 
     if (performance.now() - this.#lastProgress < PROGRESS_MILLISECONDS) return;
     this.#lastProgress = performance.now();
-    this.#events.tryPublish({ ...event("campaign", "progress", this.#figures()), priority: "low" });
+    this.#events.tryPublish({
+      ...campaignEvent("campaign", "progress", this.#figures()),
+      priority: "low",
+    });
   }
 
   async #noteCrashes({ crashes }: Report): Promise<void> {
@@ -261,7 +264,7 @@ export class Campaign {
 
   #figures(): Record<string, number> {
     this.#tick();
-    const { seconds, cases, steps, rules, kept, findings } = this.#summary();
+    const { seconds, cases, steps, rules, kept, findings } = this.progress.totals();
     return {
       seconds,
       cases,
@@ -274,23 +277,11 @@ export class Campaign {
   }
 
   #summary(): FuzzSummary {
-    const { counters: { seconds, cases, steps, ruleHits, errnos, known }, kept, findings } =
-      this.progress;
-    const missed = RULES.map(({ id }) => id).filter((id) => !ruleHits[id]);
     return {
       target: this.#target.name,
       seed: this.options.seed,
-      seconds: Math.round(seconds * 1000) / 1000,
-      cases,
-      steps,
-      rules: { hit: RULES.length - missed.length, total: RULES.length, missed },
-      outcomes: Object.fromEntries(
-        Object.entries(errnos).sort(([a, m], [b, n]) => n - m || a.localeCompare(b)),
-      ),
-      known: known.toSorted((a, b) => a.localeCompare(b, "en", { numeric: true })),
+      ...this.progress.totals(),
       fixed: siteNames(this.#fixed),
-      kept: kept.length,
-      findings,
       ended: this.#ended ?? "cases",
     };
   }
@@ -316,10 +307,6 @@ export class Campaign {
     subclass: string,
     attributes: Record<string, Attribute>,
   ): Promise<void> {
-    await this.#events.publish(event(name, subclass, attributes));
+    await this.#events.publish(campaignEvent(name, subclass, attributes));
   }
-}
-
-function event(name: string, subclass: string, attributes: Record<string, Attribute>): EventInit {
-  return { vendor: "fpu-oracle", driver: "fuzz", class: name, subclass, attributes };
 }

@@ -5,6 +5,7 @@ import { statOf } from "../files.ts";
 import { prepareTarget } from "../targets/open.ts";
 import type { TargetSpec } from "../targets/target.ts";
 import { Campaign, type Store } from "./campaign.ts";
+import { campaignEvent } from "./event.ts";
 import type { Executor } from "./jobs.ts";
 import { type FuzzOptions, type FuzzSummary, randomSeed } from "./options.ts";
 import { readOutFolder, saveFinding, saveKept } from "./out_folder.ts";
@@ -20,8 +21,7 @@ function storeIn({ out, events }: FuzzOptions, progress: Progress): Store {
     if (!finding.file || !statOf(finding.file)) finding.file = saveFinding(out, finding);
   }
   const skipped = ({ message: reason }: Error) => {
-    const name = { vendor: "fpu-oracle", driver: "fuzz", class: "campaign", subclass: "skipped" };
-    events?.tryPublish({ ...name, attributes: { reason } });
+    events?.tryPublish(campaignEvent("campaign", "skipped", { reason }));
   };
   return { ...readOutFolder(out, skipped), saveFinding: (finding) => saveFinding(out, finding) };
 }

@@ -7,9 +7,10 @@ import { shareCause } from "../findings/cause.ts";
 import type { Finding } from "../findings/finding.ts";
 import { FeatureSet } from "./features.ts";
 import type { Kept, Report } from "./jobs.ts";
+import type { FuzzSummary } from "./options.ts";
 
 /** Past this many, the target is not an implementation of the same thing. */
-export const MAX_FINDINGS = 200;
+const MAX_FINDINGS = 200;
 
 export interface Counters {
   /** How many cases have run. They are the first so many of the shard. */
@@ -80,5 +81,22 @@ export class Progress {
     if (this.findings.length >= MAX_FINDINGS || this.findings.some(isKnown)) return false;
     this.findings.push(finding);
     return true;
+  }
+
+  totals(): Omit<FuzzSummary, "target" | "seed" | "fixed" | "ended"> {
+    const { seconds, cases, steps, ruleHits, errnos, known } = this.counters;
+    const missed = NUMBERED_RULES.map(({ id }) => id).filter((id) => !ruleHits[id]);
+    return {
+      seconds: Math.round(seconds * 1000) / 1000,
+      cases,
+      steps,
+      rules: { hit: NUMBERED_RULES.length - missed.length, total: NUMBERED_RULES.length, missed },
+      outcomes: Object.fromEntries(
+        Object.entries(errnos).sort(([a, m], [b, n]) => n - m || a.localeCompare(b)),
+      ),
+      known: known.toSorted((a, b) => a.localeCompare(b, "en", { numeric: true })),
+      kept: this.kept.length,
+      findings: this.findings,
+    };
   }
 }

@@ -8,24 +8,10 @@ import { DEFAULT_HARDWARE } from "../../lib/cpu/processor.ts";
 import { cpuWith } from "../../lib/cpu/profiles.ts";
 import { changedFields, type Slot, slotsOf } from "./baseline.ts";
 import { simplerSteps, withEntries } from "./reshape.ts";
+import { shrink, shrinkBits } from "./shrink.ts";
 
 const MAX_PASSES = 4;
 const OF_OTHER_THREADS = ["thread.create", "thread.switch", "thread.exit"];
-
-/** The items that `holds` cannot do without: drops halves, then quarters, and so on. */
-export async function shrink<T>(
-  items: readonly T[],
-  holds: (kept: readonly T[]) => boolean | Promise<boolean>,
-): Promise<readonly T[]> {
-  for (let size = items.length; size > 0; size = size === 1 ? 0 : Math.ceil(size / 2)) {
-    for (let end = items.length; end > 0; end -= size) {
-      const start = Math.max(end - size, 0);
-      const kept = items.toSpliced(start, end - start);
-      if (await holds(kept)) items = kept;
-    }
-  }
-  return items;
-}
 
 function* simplerSetups(setup: Setup): Generator<Setup> {
   const { cpu, model, userLimit, hardware } = setup;
@@ -84,16 +70,12 @@ class Minimiser {
       return this.attemptStep(index, replace(candidate));
     };
     const fields = await shrink(changedFields(slotOf()), keepOnly);
-
-    const bits = fields.flatMap(({ offset, size }) =>
-      Array.from({ length: 8 * size }, (_, bit) => 8 * offset + bit)
-        .filter((bit) => (bytes.u8(bit >> 3) ^ baseline.u8(bit >> 3)) >> (bit & 7) & 1)
+    await shrinkBits(
+      bytes,
+      baseline,
+      fields,
+      (candidate) => this.attemptStep(index, replace(candidate)),
     );
-    await shrink([...new Set(bits)], (kept) => {
-      const candidate = baseline.clone();
-      for (const bit of kept) candidate.setU8(bit >> 3, candidate.u8(bit >> 3) ^ 1 << (bit & 7));
-      return this.attemptStep(index, replace(candidate));
-    });
   }
 
   async pass(): Promise<void> {

@@ -17,9 +17,10 @@ import { ModelFpu } from "../../lib/kernel/model.ts";
 import type { Variant } from "../../lib/kernel/seam.ts";
 import { Machine } from "../../lib/machine.ts";
 import type { Outcome } from "../../lib/outcome.ts";
+import type { Draft } from "./draft.ts";
 import { copyStep, spoilStep } from "./mutate.ts";
 import { Random, weighted } from "./random.ts";
-import { type Draft, makeStep } from "./steps.ts";
+import { makeStep } from "./steps.ts";
 import { someOf } from "./values.ts";
 
 /** What a campaign may use. */

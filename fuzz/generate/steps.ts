@@ -1,114 +1,23 @@
-// A maker for each operation. They look at the oracle's state, so that most steps are possible
-// and get somewhere, and now and then ignore it.
-import {
-  FCW_ILLUMOS,
-  isLive,
-  type Model,
-  MXCSR_INIT,
-  PCNULL,
-  PCSFPREG,
-  PCSXREG,
-} from "../../lib/abi/constants.ts";
+// A maker for each operation, with those of threads, traps, signals and kernel use.
+import { FCW_ILLUMOS, MXCSR_INIT } from "../../lib/abi/constants.ts";
 import { REGISTERS, widthOf } from "../../lib/abi/registers.ts";
 import { FXSAVE_USED, PRX_INFO, SIGNAL_FRAME, UCONTEXT, ucxLength } from "../../lib/abi/structs.ts";
 import { infoAt, infoCount } from "../../lib/abi/xregs.ts";
-import { EMPTY, roundUp, type Span } from "../../lib/bytes.ts";
-import { WORD_SIZE } from "../../lib/callers/proc.ts";
 import { MINSIGSTKSZ } from "../../lib/callers/sendsig.ts";
-import type { System } from "../../lib/callers/system.ts";
 import {
   ENTRY_POINTS,
   KERNEL_MODES,
-  MAX_THREADS,
   type Op,
   Step,
   type ThreadKind,
   UNSET,
 } from "../../lib/cases/step.ts";
-import type { Outcome } from "../../lib/outcome.ts";
-import { asAddress, someAddress, someBoundary, validContext } from "./context.ts";
-import { validFpregs } from "./fpregs.ts";
-import { copyStep, spoilStep, spoilXregs } from "./mutate.ts";
-import type { Source } from "./source.ts";
+import { BUFFER_MAKERS } from "./buffer_steps.ts";
+import { asAddress, someAddress } from "./context.ts";
+import { anyway, type Draft, inUserThread, type Maker, someThread } from "./draft.ts";
+import { spoilXregs } from "./mutate.ts";
 import { fillLegacy, fillRegisters, nudge, someFcw, someFsw, someMxcsr } from "./values.ts";
 import { validXregs } from "./xregs.ts";
-
-/** A case in the making. */
-export interface Draft extends Source {
-  readonly system: System;
-  readonly steps: readonly Step[];
-  readonly outcomes: readonly Outcome[];
-  /** The data models that the target has, for the debugger as for the process. */
-  readonly models: readonly Model[];
-  /** The target has only the basic operations, and so gets none of their optional fields. */
-  readonly basic: boolean;
-}
-
-/** Returns nothing where the step would be pointless. */
-type Maker = (draft: Draft, step: Step) => Step | undefined;
-
-/** Lets a pointless step through now and then, since a refusal has to be right too. */
-function anyway({ random }: Draft, sensible: boolean): boolean {
-  return sensible || random.percent(4);
-}
-
-function someThread({ random, system }: Draft, exists: boolean): number | undefined {
-  const first = random.below(MAX_THREADS);
-  for (let i = 0; i < MAX_THREADS; i++) {
-    const thread = (first + i) % MAX_THREADS;
-    if (thread !== system.current && (system.tasks[thread] !== undefined) === exists) return thread;
-  }
-  return random.percent(4) ? first : undefined;
-}
-
-/** Chooses the thread of a /proc step: mostly the one that the last step acted on. */
-function aim(draft: Draft, step: Step): Step {
-  const { random, system } = draft;
-  if (draft.basic) return step;
-  let thread = system.tasks[system.subject] ? system.subject : system.current;
-  if (random.percent(20)) thread = someThread(draft, true) ?? thread;
-  if (thread !== system.current) step.thread = thread;
-  else {
-    const running = !system.offCpu && isLive(system.fpu.flags(thread));
-    step.self = random.percent(running ? 93 : 10);
-  }
-  return step;
-}
-
-function someDebugger({ random, setup, models }: Draft): Model {
-  const narrow = random.percent(setup.model === "ilp32" ? 45 : 2) && models.includes("ilp32");
-  return narrow ? "ilp32" : "lp64";
-}
-
-/** The outcome of the latest successful read of a kind, to write it back. */
-function lastRead({ steps, outcomes }: Draft, op: Op): Outcome | undefined {
-  for (let i = outcomes.length - 1; i >= 0; i--) {
-    if (steps[i].op === op && outcomes[i].errno === "OK" && steps[i].offset === 0) {
-      return outcomes[i];
-    }
-  }
-}
-
-/** What was read goes back as it is, or changed in one place. */
-function writeBack(draft: Draft, step: Step): Step {
-  return draft.random.percent(65) ? step : spoilStep(draft, copyStep(draft, step));
-}
-
-function controlMessages(draft: Draft, model: Model): Span {
-  const { random, arena, setup } = draft;
-  const word = WORD_SIZE[model];
-  let bytes = EMPTY;
-  do {
-    const command = random.pick([PCNULL, PCSFPREG, setup.cpu.hasXsave ? PCSXREG : PCSFPREG]);
-    let operand = command === PCSFPREG ? validFpregs(draft, model) : EMPTY;
-    if (command === PCSXREG) operand = validXregs(draft);
-    const start = roundUp(bytes.length, word);
-    bytes = bytes.resized(start + word + operand.length, arena);
-    bytes.setU32(start, random.percent(5) ? command + 256 : command);
-    bytes.put(start + word, operand);
-  } while (random.percent(40));
-  return bytes.resized(bytes.length + (random.percent(25) ? random.below(9) - 2 : 0), arena);
-}
 
 const REGISTER_NAMES = [...REGISTERS.keys()];
 const FAVOURITE_REGISTERS = [
@@ -214,8 +123,6 @@ function callEntryPoint(draft: Draft, step: Step): Step | undefined {
 }
 
 const always: Maker = (_, step) => step;
-const inUserThread: Maker = (draft, step) =>
-  anyway(draft, draft.system.canRunUserCode) ? step : undefined;
 const whereCodeRuns: Maker = (draft, step) =>
   anyway(draft, draft.system.isUser || draft.system.task.kernelMode !== undefined)
     ? step
@@ -233,60 +140,8 @@ const THREAD_ODDS: ThreadKind[] = [
   "interrupt",
 ];
 
-export const MAKERS: Record<Op, Maker> = {
-  "xregs.set"(draft, step) {
-    const { random, setup } = draft;
-    if (!anyway(draft, setup.cpu.hasXsave)) return undefined;
-    aim(draft, step);
-    if (!draft.basic && random.percent(6)) step.debugger = someDebugger(draft);
-    const read = random.percent(20) ? lastRead(draft, "xregs.get") : undefined;
-    step.data = read?.data ?? validXregs(draft);
-    return read ? writeBack(draft, step) : random.percent(45) ? spoilStep(draft, step) : step;
-  },
-  "xregs.get"(draft, step) {
-    if (!anyway(draft, draft.setup.cpu.hasXsave)) return undefined;
-    if (!draft.basic && draft.random.percent(1)) step.offset = draft.random.below(3000);
-    return aim(draft, step);
-  },
-  "fpregs.set"(draft, step) {
-    const { random } = draft;
-    const read = random.percent(20) ? lastRead(draft, "fpregs.get") : undefined;
-    aim(draft, step).data = read?.data ?? validFpregs(draft, someDebugger(draft));
-    return read ? writeBack(draft, step) : random.percent(10) ? spoilStep(draft, step) : step;
-  },
-  "fpregs.get"(draft, step) {
-    if (someDebugger(draft) === "ilp32") step.debugger = "ilp32";
-    return aim(draft, step);
-  },
-  "proc.write"(draft, step) {
-    step.debugger = someDebugger(draft);
-    step.data = controlMessages(draft, step.debugger);
-    return aim(draft, step);
-  },
-  "context.set"(draft, step) {
-    const { random, setup } = draft;
-    if (!inUserThread(draft, step)) return undefined;
-    const read = random.percent(20) ? lastRead(draft, "context.get") : undefined;
-    if (!read) {
-      ({ ucontext: step.ucontext, memory: step.memory } = validContext(draft));
-      return random.percent(45) ? spoilStep(draft, step) : step;
-    }
-    step.ucontext = read.ucontext!;
-    step.memory = [{ at: step.ucontext.big(UCONTEXT[setup.model].uc_xsave), data: read.data! }];
-    return writeBack(draft, step);
-  },
-  "context.get"(draft, step) {
-    const { random, setup } = draft;
-    const { xcr0 } = setup.cpu;
-    step.at = random.percent(3) ? 0n : someAddress(draft);
-    step.size = random.percent(78)
-      ? ucxLength(xcr0) + 16
-      : someBoundary(draft, xcr0 & (random.bits() | random.bits()));
-    if (draft.basic) return step;
-    if (random.percent(2)) step.extended = false;
-    if (random.percent(2)) step.room = UCONTEXT[setup.model].sizeof - random.below(20);
-    return inUserThread(draft, step);
-  },
+const MAKERS: Record<Op, Maker> = {
+  ...BUFFER_MAKERS,
   "thread.create"(draft, step) {
     step.thread = someThread(draft, false) ?? UNSET;
     step.kind = draft.random.pick(THREAD_ODDS);

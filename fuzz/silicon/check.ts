@@ -2,7 +2,7 @@
 import { describeValue } from "../../lib/abi/bit_names.ts";
 import { MODELLED } from "../../lib/abi/constants.ts";
 import { Arena, hex, lasting } from "../../lib/bytes.ts";
-import { shrink } from "../findings/minimise.ts";
+import { shrinkBits } from "../findings/shrink.ts";
 import { Random } from "../generate/random.ts";
 import { type Deviation, deviationOf, fieldsOf } from "./accept.ts";
 import type { Helper } from "./helper.ts";
@@ -56,14 +56,9 @@ async function minimise(
     return best[0] === trial;
   };
   const plain = plainImage(helper.host);
-  const bits = Array.from({ length: 8 * plain.length }, (_, bit) => bit)
-    .filter((bit) => (found.image.u8(bit >> 3) ^ plain.u8(bit >> 3)) >> (bit & 7) & 1);
-  for (let pass = 0, kept: readonly number[] = bits; pass < 2; pass++) {
-    kept = await shrink(kept, (flips) => {
-      const image = plain.clone();
-      for (const bit of flips) image.setU8(bit >> 3, image.u8(bit >> 3) ^ 1 << (bit & 7));
-      return attempt({ ...best[0], image });
-    });
+  const whole = [{ name: "image", offset: 0, size: plain.length }];
+  for (let pass = 0; pass < 2; pass++) {
+    await shrinkBits(best[0].image, plain, whole, (image) => attempt({ ...best[0], image }));
     const count = [...simplerTrials(found)].length;
     for (let i = 0; i < count; i++) await attempt([...simplerTrials(best[0])][i]);
   }

@@ -19,7 +19,7 @@ const FLAGS: Record<KernelMode, number> = {
 const SCRATCH_ADDRESS = 0x10000n;
 
 /** The kernel state that a step passes: by default 0 where one is needed, and otherwise none. */
-export function kernelStateOf({ state, mode }: Step): number {
+function kernelStateOf({ state, mode }: Step): number {
   return state !== UNSET ? state : mode === "state" ? 0 : NO_STATE;
 }
 

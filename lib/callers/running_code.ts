@@ -19,7 +19,7 @@ export function ilp32End(bits: number): number {
 }
 
 /** A register image stops after the last component that the CPU has. */
-export function imageLength({ components }: Cpu): number {
+function imageLength({ components }: Cpu): number {
   const { offset, size } = components.at(-1)?.image ?? FXSAVE_USED;
   return offset + size;
 }

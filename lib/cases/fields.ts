@@ -31,7 +31,7 @@ export interface FieldType<T> {
   readonly schema: object;
 }
 
-export const BYTES: FieldType<Step["data"]> = {
+const BYTES: FieldType<Step["data"]> = {
   read: readBytes,
   schema: { $ref: "#/$defs/bytes" },
 };

@@ -1,0 +1,10 @@
+import type { Attribute, EventInit } from "../../lib/events.ts";
+
+/** An event with the campaign as its publisher. */
+export function campaignEvent(
+  name: string,
+  subclass: string,
+  attributes: Record<string, Attribute>,
+): EventInit {
+  return { vendor: "fpu-oracle", driver: "fuzz", class: name, subclass, attributes };
+}
