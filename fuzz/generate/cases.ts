@@ -41,7 +41,7 @@ const UNUSUAL_CPUS = [
     mxcsrMask: "0x2ffff",
     offsets: { ymm: 576, opmask: 1920, hiZmm: 896 },
   },
-  { xcr0: "0x207", xsaveSize: 896, mxcsrMask: "0xffff", offsets: { ymm: 576 } },
+  { xcr0: "0x60207", xsaveSize: 896, mxcsrMask: "0xffff", offsets: { ymm: 576 } },
 ].map(readCpu);
 
 /** FXSAVE has its own branch all through fpu.c, so it gets more than one profile's share. */

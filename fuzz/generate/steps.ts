@@ -98,10 +98,12 @@ function beginKernelUse(draft: Draft, step: Step): Step | undefined {
 }
 
 function endKernelUse(draft: Draft, step: Step): Step | undefined {
-  const { random, system: { task } } = draft;
+  const { random, system: { task, allocated } } = draft;
   if (!anyway(draft, task.kernelMode !== undefined)) return undefined;
   step.mode = task.kernelMode ?? random.pick(KERNEL_MODES);
-  step.state = random.percent(92) ? task.kernelState : random.below(2);
+  // A wrong state reaches fpu.c only if it is allocated.
+  const other = random.below(2);
+  step.state = random.percent(allocated[other] ? 30 : 4) ? other : task.kernelState;
   return step;
 }
 

@@ -183,6 +183,14 @@ export const XREGS_MUTATORS: readonly Mutator<Span>[] = weighted<Mutator<Span>>(
     xsave.set(XSAVE.xstate_bv, xsave.get(XSAVE.xstate_bv) ^ MODELLED & 1 << random.below(8));
   },
 }, {
+  name: "a state bit of XCR0 that no entry can supply",
+  weight: 2,
+  apply(source, xregs) {
+    const xsave = someEntry(source, xregs, XSAVE_ENTRY);
+    const unsupplied = source.setup.cpu.xcr0 & ~MODELLED & source.random.bits();
+    xsave?.set(XSAVE.xstate_bv, xsave.get(XSAVE.xstate_bv) | unsupplied);
+  },
+}, {
   name: "one bit that a 32-bit process lacks",
   weight: 10,
   apply(source, xregs) {

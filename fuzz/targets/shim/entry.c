@@ -212,6 +212,7 @@ dispatch(int entry, int a, int b)
 		create(a, b);
 		break;
 	case HX_DESTROY:
+		hx_owner = a;
 		freectx(&threads[a], 0);
 		if (threads[a].t_lwp != NULL)
 			fp_lwp_cleanup(&lwps[a]);

@@ -133,6 +133,8 @@ kmem_free(void *p, size_t size)
 
 	if (i < 0 || !(live >> i & 1) || slots[i].base != p || slots[i].size != size)
 		hx_crash("bad free of %lu bytes", size);
+	if (hx_owner != NOBODY && slots[i].owner != NOBODY && slots[i].owner != hx_owner)
+		hx_crash("bad free of %lu bytes that another thread holds", size);
 	check_edge(i);
 	live &= ~(1U << i);
 	__builtin_memset(p, 0xdb, size);
