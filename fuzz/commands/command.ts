@@ -48,13 +48,14 @@ export function readCount(text: string, max = Number.MAX_SAFE_INTEGER, min = 0):
 /** A built-in name, a profile in JSON, or a file that holds one. */
 function readCpuOption(text: string): string | CpuProfile {
   const isFile = !Object.hasOwn(CPUS, text) && (/\/|\.json$/i.test(text) || statOf(text)?.isFile);
-  const isInline = text.trimStart().startsWith("{");
-  const source = isInline ? text : isFile ? readFile(text, MAX_PROFILE_BYTES) : undefined;
-  return within(isFile && !isInline ? text : "CPU", () => {
-    const value = source === undefined ? text : parseJson(source);
+  const checked = (value: unknown) => {
     readCpu(value);
     return value as string | CpuProfile;
-  });
+  };
+  if (text.trimStart().startsWith("{")) return checked(parseJson(text));
+  if (!isFile) return checked(text);
+  const bytes = readFile(text, MAX_PROFILE_BYTES);
+  return within(text, () => checked(parseJson(bytes)));
 }
 
 export class Arguments {
