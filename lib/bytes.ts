@@ -127,11 +127,12 @@ export class Span {
     for (let i = 0; i < size; i++, value >>= 8n) this.heap[at + i] = Number(value & 0xffn);
   }
 
-  /** Copies all of `source` to `offset`. The two must not overlap. */
-  put(offset: number, source: Span): void {
-    const { length, start: from, view: input } = source;
+  /** Copies `source`, or a range of it, to `offset`. The two must not overlap. */
+  put(offset: number, source: Span, start = 0, length: number = source.length): void {
+    const from = source.locate(start, length);
     const to = this.locate(offset, length);
     if (length <= LOOP_LIMIT) {
+      const input = source.view;
       const output = this.view;
       let i = 0;
       for (; i + 8 <= length; i += 8) {
@@ -139,12 +140,12 @@ export class Span {
       }
       for (; i < length; i++) output.setUint8(to + i, input.getUint8(from + i));
     } else if (this.heap === source.heap) this.heap.copyWithin(to, from, from + length);
-    else this.heap.set(source.bytes(), to);
+    else this.heap.set(source.heap.subarray(from, from + length), to);
   }
 
   /** Copies one field from a structure of the same layout. */
-  take(field: Field, source: Span): void {
-    this.put(field.offset, source.part(field));
+  take({ offset, size }: Field, source: Span): void {
+    this.put(offset, source, offset, size);
   }
 
   fill(byte: number): void {
@@ -169,10 +170,13 @@ export class Span {
     return true;
   }
 
-  /** For ranges no longer than ZEROS. */
-  isZero(): boolean {
-    const { view, start, length } = this;
-    if (length > LOOP_LIMIT || length & 3) return this.equals(ZEROS.slice(0, length));
+  /** Of all the bytes, or of a range. For no more than ZEROS has. */
+  isZero(offset = 0, length: number = this.length): boolean {
+    if (length > LOOP_LIMIT || length & 3) {
+      return this.slice(offset, length).equals(ZEROS.slice(0, length));
+    }
+    const { view } = this;
+    const start = this.locate(offset, length);
     for (let i = 0; i < length; i += 4) if (view.getInt32(start + i, true) !== 0) return false;
     return true;
   }
@@ -186,7 +190,7 @@ export class Span {
   /** A copy that is cut short, or extended with zeros. */
   resized(length: number, arena: Arena = lasting): Span {
     const copy = arena.take(length);
-    copy.put(0, this.clip(0, length));
+    copy.put(0, this, 0, Math.min(length, this.length));
     return copy;
   }
 

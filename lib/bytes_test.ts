@@ -20,6 +20,23 @@ Deno.test("put and equals agree with typed arrays at any length and offset", () 
   );
 });
 
+Deno.test("put and isZero keep to the range that they are given", () => {
+  fc.assert(
+    fc.property(someBytes, fc.nat(), fc.nat(), (bytes, a, b) => {
+      const start = a % (bytes.length + 1);
+      const length = b % (bytes.length - start + 1);
+      const target = Span.alloc(length + 2);
+      target.put(1, Span.over(bytes), start, length);
+      assert.deepEqual([...target.bytes()], [0, ...bytes.subarray(start, start + length), 0]);
+      assert.ok(Span.over(bytes.fill(0, start, start + length)).isZero(start, length));
+      if (length === 0) return;
+      bytes[start + length - 1] = 1;
+      assert.ok(!Span.over(bytes).isZero(start, length));
+    }),
+    SEEDED,
+  );
+});
+
 Deno.test("hex survives a round trip", () => {
   fc.assert(
     fc.property(someBytes, (bytes) => {
@@ -41,6 +58,7 @@ Deno.test("a Span does not reach its neighbours", () => {
   assert.throws(() => span.u32(5), RangeError);
   assert.throws(() => span.slice(-1, 2), RangeError);
   assert.throws(() => span.put(1, Span.alloc(8)), RangeError);
+  assert.throws(() => span.put(0, Span.alloc(8), 1, 8), RangeError);
 });
 
 Deno.test("an arena hands out zeros after a reset", () => {

@@ -44,6 +44,7 @@ export interface Observation {
   preempt?: number;
 }
 
+const NO_RULES: NumberedRule[] = [];
 const NO_FAULTS: readonly Fault[] = [];
 /** Past this many, further faults say only that the bytes are something else altogether. */
 const MAX_FAULTS = 32;
@@ -66,7 +67,7 @@ export class Outcome implements Observation {
   console: Console | undefined = undefined;
 
   /** The rules that applied, in order. The last one decided the step. */
-  readonly rules: NumberedRule[] = [];
+  rules: NumberedRule[] = NO_RULES;
   /** The first is the one that the kernel stops at; the rest are checks it would fail next. */
   faults: readonly Fault[] = NO_FAULTS;
   /** The limits that were met exactly, as twice their rule's index, or missed by one, as 1 more. */
@@ -97,14 +98,17 @@ export class Outcome implements Observation {
   }
 
   note(rule: NumberedRule): void {
-    this.rules.push(rule);
+    // Most steps have one rule, and a push would make room for seventeen.
+    if (this.rules === NO_RULES) this.rules = [rule];
+    else this.rules.push(rule);
   }
 
   /** Records a failed check, and returns the errno of the first. */
   refuse(rule: NumberedRule, field: string, value: number | bigint, offset = 0): string {
     if (this.hasFaultsEnough) return this.verdict;
+    const fault = { rule, field, offset, value: BigInt(value) };
     if (!this.refused) this.note(rule);
-    this.faults = [...this.faults, { rule, field, offset, value: BigInt(value) }];
+    this.faults = this.refused ? [...this.faults, fault] : [fault];
     return this.verdict;
   }
 
@@ -117,9 +121,10 @@ export class Outcome implements Observation {
   requireZero(rule: NumberedRule, struct: Span, elements: readonly Field[], base = 0): void {
     const { offset } = elements[0];
     const last = elements[elements.length - 1];
-    if (struct.slice(offset, last.offset + last.size - offset).isZero()) return;
-    const culprit = elements.find((field) => !struct.part(field).isZero())!;
-    this.require(false, rule, struct, culprit, base);
+    if (struct.isZero(offset, last.offset + last.size - offset)) return;
+    for (const field of elements) {
+      if (!struct.part(field).isZero()) return this.require(false, rule, struct, field, base);
+    }
   }
 
   /** Whether `value` is at most `limit`, noting when it is right beside it. */

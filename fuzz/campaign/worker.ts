@@ -7,12 +7,18 @@ import type { Executor, OpeningJob, Plan, RangeJob, Report } from "./jobs.ts";
 /** To load fpu.c, to start a target, and to find a module's configuration. */
 const PERMISSIONS = ["--allow-ffi", "--allow-run", "--allow-read"];
 const MAIN = import.meta.resolve("./worker_main.ts");
-/** A worker has one core. Less inlining than usual gets it to full speed sooner. */
+/**
+ * A worker has one core. It inlines small functions, such as Span's, and little else, which gets
+ * it to full speed sooner.
+ */
 const V8_FLAGS = "--v8-flags=" + [
   "--single-threaded-gc",
   "--min-semi-space-size=16",
   "--max-semi-space-size=16",
   "--max-inlined-bytecode-size-cumulative=600",
+  "--max-inlined-bytecode-size-small=75",
+  "--no-maglev-inlining",
+  "--no-turbo-loop-peeling",
 ].join(",");
 /** Far longer than any job, unless fpu.c has wedged the worker. */
 const KERNEL_MILLISECONDS = 20_000;

@@ -25,7 +25,7 @@ export function withEntries(xregs: Span, kept: readonly Placement[]): Span {
     list.reduce((bits, { entry }) => bits | entry.bits, 0);
   const gone = bitsOf(placementsOf(xregs)) & ~bitsOf(kept) & ~LEGACY;
   placements.forEach(({ entry, offset }, i) => {
-    rebuilt.put(offset, xregs.slice(kept[i].offset, entry.size));
+    rebuilt.put(offset, xregs, kept[i].offset, entry.size);
     const bv = offset + XSAVE.xstate_bv.offset;
     if (entry === XSAVE_ENTRY) rebuilt.setU32(bv, rebuilt.u32(bv) & ~gone);
   });

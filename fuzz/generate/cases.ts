@@ -9,6 +9,7 @@ import {
   type Op,
   type Setup,
   Step,
+  THREAD_KINDS,
   type ThreadKind,
 } from "../../lib/cases/step.ts";
 import { DEFAULT_HARDWARE } from "../../lib/cpu/processor.ts";
@@ -115,6 +116,11 @@ const OTHER_LIMITS: Record<Model, bigint[]> = {
   ilp32: [0xc0000000n, 0x80000000n, 1n << 32n, 0x200n],
 };
 
+const CREATE_SECOND_THREAD = new Map(
+  THREAD_KINDS.map((kind) => [kind, new Step("thread.create").with({ thread: 1, kind })]),
+);
+const SWITCH_TO_SECOND_THREAD = new Step("thread.switch").with({ thread: 1 });
+
 const MAX_GENERATED_STEPS = 32;
 const ATTEMPTS = 8;
 
@@ -193,8 +199,8 @@ export class Generator {
 
     if (parent) this.#replayChanged(draft, parent.steps, theme);
     else if (random.percent(elsewhere)) {
-      draft.add(new Step("thread.create").with({ thread: 1, kind: random.pick(kinds) }));
-      draft.add(new Step("thread.switch").with({ thread: 1 }));
+      draft.add(CREATE_SECOND_THREAD.get(random.pick(kinds))!);
+      draft.add(SWITCH_TO_SECOND_THREAD);
       // There is little else for a kernel thread to do.
       if (!draft.system.isUser && theme.includes("kfpu.begin")) draft.addOneOf(["kfpu.begin"]);
     }

@@ -17,7 +17,7 @@ for (let at = 0; at < NOISE.length; at += 4) NOISE.setU32(at, noiseSource.bits()
 
 export function fillNoise(random: Random, bytes: Span): void {
   const length = Math.min(bytes.length, NOISE.length / 2);
-  bytes.put(0, NOISE.slice(random.below(NOISE.length / 2), length));
+  bytes.put(0, NOISE, random.below(NOISE.length / 2), length);
 }
 
 /** The first and last bytes are where a wrong length or offset shows. */

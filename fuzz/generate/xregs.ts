@@ -100,7 +100,7 @@ function withLongTable({ arena }: Source, xregs: Span, count: number): Span | vo
   const moved = placements.map(({ entry, offset }) => ({ entry, offset: offset + shift }));
   const longer = emptyXregs([...Array<Placement>(extra).fill(moved[0]), ...moved], arena);
   for (const { entry, offset } of placements) {
-    longer.put(offset + shift, xregs.slice(offset, entry.size));
+    longer.put(offset + shift, xregs, offset, entry.size);
   }
   return longer;
 }

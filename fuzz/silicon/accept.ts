@@ -42,7 +42,7 @@ function faultDeviation(
 
 /** Makes `expected` agree with `actual` in the x87 bits whose value no manual promises. */
 function forgiveX87(expected: Span, actual: Span, trial: Trial, isLoaded: boolean): void {
-  const adopt = (offset: number, size: number) => expected.put(offset, actual.slice(offset, size));
+  const adopt = (offset: number, size: number) => expected.put(offset, actual, offset, size);
   const pending = isLoaded && hasPendingException(trial.image) &&
     trial.image.get(FXSAVE.fsw) & FSW_ES;
   const mayBeLost = (offset: number, size: number) => {
@@ -136,7 +136,7 @@ function predict(
     model.fxsave(expected, save.wide);
     // FXSAVE promises to spare only the last 48 bytes.
     const { offset } = FXSAVE.reserved;
-    expected.put(offset, result.area.slice(offset, FXSAVE_PARKED.offset - offset));
+    expected.put(offset, result.area, offset, FXSAVE_PARKED.offset - offset);
   } else {
     const saved = model.xsave(save.name, expected, save.mask, save.wide);
     writesX87 = ((save.name === "xsave" ? save.mask : saved) & X87) !== 0;

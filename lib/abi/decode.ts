@@ -86,7 +86,7 @@ export function imageIn(shape: Shape, bytes: Span): Image {
   for (const { entry, offset } of blocksOf(shape, bytes)) {
     const place = entry === XSAVE_ENTRY ? FXSAVE_USED : componentOfType(entry.type)?.image;
     if (!place || offset + place.size > bytes.length) continue;
-    image.put(place.offset, bytes.slice(offset, place.size));
+    image.put(place.offset, bytes, offset, place.size);
     bits |= entry.bits;
   }
   return { image, bits, vectorCount: 16 };

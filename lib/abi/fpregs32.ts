@@ -52,9 +52,9 @@ export function narrowFpregs(wide: Span, narrow: Span, tags: number): void {
   narrow.set(FPREGS32.fcs, U32CS_SEL);
   narrow.set(FPREGS32.fds, UDS_SEL);
   for (let i = 0; i < 8; i++) {
-    narrow.put(FPREGS32.st.elements[i].offset, wide.slice(FXSAVE.st.elements[i].offset, ST_SIZE));
+    narrow.put(FPREGS32.st.elements[i].offset, wide, FXSAVE.st.elements[i].offset, ST_SIZE);
   }
-  narrow.put(FPREGS32.xmm.offset, wide.slice(FXSAVE.xmm.offset, FPREGS32.xmm.size));
+  narrow.put(FPREGS32.xmm.offset, wide, FXSAVE.xmm.offset, FPREGS32.xmm.size);
 }
 
 /** Leaves alone the bytes of `wide` that have no 32-bit counterpart. */
@@ -63,7 +63,7 @@ export function widenFpregs(narrow: Span, wide: Span): void {
   wide.set(FXSAVE.ftw, abridgeTags(narrow.get(FPREGS32.ftw)));
   wide.set(FXSAVE.ftw_pad, 0);
   for (let i = 0; i < 8; i++) {
-    wide.put(FXSAVE.st.elements[i].offset, narrow.part(FPREGS32.st.elements[i]));
+    wide.put(FXSAVE.st.elements[i].offset, narrow, FPREGS32.st.elements[i].offset, ST_SIZE);
   }
   wide.put(FXSAVE.xmm.offset, narrow.part(FPREGS32.xmm));
 }

@@ -74,7 +74,7 @@ export function imageOf(registers: Registers = {}): { image: Span; touched: numb
   for (const [name, value] of Object.entries(registers)) {
     let rest = encodeRegister(name, value);
     for (const { offset, size, bits } of partsOf(name)) {
-      image.put(offset, rest.slice(0, size));
+      image.put(offset, rest, 0, size);
       rest = rest.slice(size);
       touched |= bits;
     }

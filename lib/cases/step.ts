@@ -1,4 +1,4 @@
-// Cases as the oracle and the targets hold them. format.ts reads and writes them.
+// Cases as the oracle and the targets hold them. read.ts and write.ts store them.
 import type { Model } from "../abi/constants.ts";
 import { EMPTY, type Span } from "../bytes.ts";
 import type { Hardware } from "../cpu/processor.ts";

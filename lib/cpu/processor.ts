@@ -122,7 +122,7 @@ export class Processor {
         const offset = compacted
           ? compactedOffset(component, area.get(XSAVE.xcomp_bv))
           : cpu.offsets[index];
-        registers.put(image.offset, area.slice(offset, size));
+        registers.put(image.offset, area, offset, size);
       } else if (requested & this.#touched & bits) registers.part(image).fill(0);
     }
     this.#touched = this.#touched & ~requested | requested & present & MODELLED;

@@ -28,7 +28,7 @@ export function copyX87(to: Span, from: Span): void {
 
 export function isX87Initial(legacy: Span): boolean {
   return legacy.get(FXSAVE.fcw) === FCW_HARDWARE &&
-    legacy.slice(FXSAVE.fsw.offset, X87_WORDS.size - FXSAVE.fsw.offset).isZero() &&
+    legacy.isZero(FXSAVE.fsw.offset, X87_WORDS.size - FXSAVE.fsw.offset) &&
     legacy.part(FXSAVE.st).isZero();
 }
 

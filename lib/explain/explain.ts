@@ -206,7 +206,7 @@ export function explainBytes(bytes: Span, options: ExplainOptions = {}): Explana
   let contents = imageIn(shape, bytes);
   if (xsave && shape.kind === "ucontext") {
     const extension = imageIn({ ...shape, kind: "uc_xsave_t" }, xsave);
-    extension.image.put(0, contents.image.slice(0, COMPONENTS[0].image.offset));
+    extension.image.put(0, contents.image, 0, COMPONENTS[0].image.offset);
     contents = {
       ...contents,
       image: extension.image,

@@ -12,7 +12,7 @@ import { type Context, INITIAL_STATE, type Kernel, type Thread } from "./state.t
 export function readLegacy(k: Kernel, context: Context, legacy: Span): void {
   const { area } = context;
   const bv = k.savedBits(context);
-  if ((bv & LEGACY) === LEGACY) return legacy.put(0, area.slice(0, FXSAVE.sizeof));
+  if ((bv & LEGACY) === LEGACY) return legacy.put(0, area, 0, FXSAVE.sizeof);
 
   if (bv & X87) copyX87(legacy, area);
   else {
@@ -46,7 +46,7 @@ export function getFpregs(k: Kernel, thread: Thread, fpregs: Span): void {
     } else k.out.note(RULE["fpregs.read-running"]);
   }
   if (isBlank(context.flags)) {
-    fpregs.put(0, INITIAL_STATE.slice(0, FXSAVE.sizeof));
+    fpregs.put(0, INITIAL_STATE, 0, FXSAVE.sizeof);
     k.out.note(RULE["fpregs.read-blank"]);
   } else readLegacy(k, context, fpregs);
   fpregs.set(FPREGS.status, context.status);
@@ -61,7 +61,7 @@ export function setFpregs(k: Kernel, thread: Thread, fpregs: Span): void {
     k.verifyOwn(thread);
     save(k, thread);
   }
-  context.area.put(0, fpregs.slice(0, FXSAVE.sizeof));
+  context.area.put(0, fpregs, 0, FXSAVE.sizeof);
   k.markSaved(context, LEGACY);
   context.status = fpregs.get(FPREGS.status) | 0;
   context.xstatus = fpregs.get(FPREGS.xstatus) | 0;

@@ -126,8 +126,8 @@ function stageLegacy(k: Kernel, ucontext: Span, area: Span): void {
     return;
   }
   const fpregs = ucontext.part(UC.fpregs);
-  area.put(0, fpregs.slice(0, FXSAVE.sizeof));
-  area.put(FXSAVE_PARKED.offset, fpregs.slice(FPREGS.status.offset, FXSAVE_PARKED.size));
+  area.put(0, fpregs, 0, FXSAVE.sizeof);
+  area.put(FXSAVE_PARKED.offset, fpregs, FPREGS.status.offset, FXSAVE_PARKED.size);
   area.set(FXSAVE.mxcsr, maskedMxcsr(k, fpregs.get(FXSAVE.mxcsr), RULE["ucx.mxcsr-masked"]));
   area.set(XSAVE.xstate_bv, area.get(XSAVE.xstate_bv) | LEGACY);
 }

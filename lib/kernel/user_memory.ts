@@ -53,8 +53,8 @@ export class UserMemory {
       const from = Math.max(offset, base);
       const length = Math.min(offset + kernel.length, base + data.length) - from;
       if (length <= 0) continue;
-      if (outward) data.put(from - base, kernel.slice(from - offset, length));
-      else kernel.put(from - offset, data.slice(from - base, length));
+      if (outward) data.put(from - base, kernel, from - offset, length);
+      else kernel.put(from - offset, data, from - base, length);
     }
     return true;
   }

@@ -28,7 +28,7 @@ function align(k: Kernel, offset: number, { readAlign }: Entry): number {
 function fillXsave(k: Kernel, context: Context, data: Span): void {
   const { flags } = context;
   if (!(flags & FPU_EN) && (!(flags & FPU_VALID) || k.ships(SITE["D16"]))) {
-    data.put(0, INITIAL_STATE.slice(0, XSAVE.sizeof));
+    data.put(0, INITIAL_STATE, 0, XSAVE.sizeof);
     return k.out.note(RULE["xregs.read-unstarted"]);
   }
   readLegacy(k, context, data);
@@ -52,7 +52,7 @@ export function getXregs(k: Kernel, thread: Thread): Span {
     if (entry === XCR_ENTRY) data.set(PRX_XCR.xcr0, cpu.xcr0);
     else if (entry === XSAVE_ENTRY) fillXsave(k, context, data);
     else if (bv & entry.bits) {
-      data.put(0, context.area.slice(cpu.offsets[componentOfType(entry.type)!.index], entry.size));
+      data.put(0, context.area, cpu.offsets[componentOfType(entry.type)!.index], entry.size);
     }
   }
   if (cpu.components.some(({ bits }) => !(bv & bits))) k.out.note(RULE["xregs.read-initial"]);

@@ -97,7 +97,7 @@ function newSaveArea(k: Kernel, xregs: Span, placements: readonly Placement[]): 
   const xsave = lastEntry(xregs, placements, XSAVE_ENTRY)!;
   const bv = xsave.get(XSAVE.xstate_bv);
   const area = k.newArea();
-  if (bv & LEGACY) area.put(0, xsave.slice(0, FXSAVE.sizeof));
+  if (bv & LEGACY) area.put(0, xsave, 0, FXSAVE.sizeof);
   area.set(FXSAVE.mxcsr, storedMxcsr(k, bv, xsave.get(FXSAVE.mxcsr)));
   area.set(XSAVE.xstate_bv, bv);
   for (const component of k.cpu.components) {
