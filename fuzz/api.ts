@@ -11,7 +11,6 @@ import {
   type FuzzSummary,
   randomSeed,
 } from "./campaign/options.ts";
-import { Progress } from "./campaign/progress.ts";
 import { Runner } from "./campaign/runner.ts";
 import { type Implementation, implementationTarget } from "./targets/implementation.ts";
 import { oracleTarget } from "./targets/target.ts";
@@ -35,7 +34,7 @@ export async function fuzz(options: FuzzOptions = {}): Promise<FuzzSummary> {
     : undefined;
   if (runner && (out ?? state) === undefined) {
     const seeded = { ...options, seed: options.seed ?? randomSeed() };
-    return await new Campaign(seeded, [runner], new Progress(), { saved: [], seeds: [] }).run();
+    return await new Campaign(seeded, [runner]).run();
   }
   // Loaded only now, so that the rest also runs where there is no Deno.
   const { launch } = await import("./campaign/launch.ts");

@@ -62,6 +62,16 @@ export function makeFolder(path: string): void {
   attempt("create", path, () => Deno.mkdirSync(path, { recursive: true }));
 }
 
+/** Runs `use` with a folder that is removed afterwards. */
+export async function inScratch<T>(use: (folder: string) => Promise<T>): Promise<T> {
+  const folder = Deno.makeTempDirSync({ prefix: "fpu-oracle-" });
+  try {
+    return await use(folder);
+  } finally {
+    Deno.removeSync(folder, { recursive: true });
+  }
+}
+
 export function writeAll(
   file: { writeSync(bytes: Uint8Array): number },
   data: string | Uint8Array,

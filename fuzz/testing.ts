@@ -2,6 +2,7 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
+import { inScratch } from "./files.ts";
 
 const PERMISSIONS = ["read", "write", "run", "env", "ffi", "net"] as const;
 const mayRun: boolean = PERMISSIONS.every((name) =>
@@ -29,14 +30,7 @@ export function processTest(
   Deno.test({
     name,
     ignore: !mayRun || !needs,
-    async fn() {
-      const folder = Deno.realPathSync(Deno.makeTempDirSync());
-      try {
-        await run(folder);
-      } finally {
-        Deno.removeSync(folder, { recursive: true });
-      }
-    },
+    fn: () => inScratch(async (folder) => await run(Deno.realPathSync(folder))),
   });
 }
 

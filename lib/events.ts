@@ -1,5 +1,6 @@
 // System events, after ddi_log_sysevent(9F), sysevent_bind_handle(3SYSEVENT) and libfmevent.
 import { AsyncLocalStorage } from "node:async_hooks";
+import { Condition } from "./condition.ts";
 import { InputError, quote } from "./text.ts";
 
 /** The value of an event's attribute. An array's elements are all of one type. */
@@ -110,19 +111,6 @@ function draftOf(init: EventInit): Draft {
     priority,
     attributes: Object.freeze(Object.fromEntries(checked)),
   };
-}
-
-/** Lets any number of tasks wait for a condition to be worth testing again. */
-class Condition {
-  #waiters: (() => void)[] = [];
-
-  async until(holds: () => boolean): Promise<void> {
-    while (!holds()) await new Promise<void>((resolve) => this.#waiters.push(resolve));
-  }
-
-  changed(): void {
-    for (const wake of this.#waiters.splice(0)) wake();
-  }
 }
 
 interface Subscription {

@@ -1,5 +1,6 @@
 // Hands out jobs, and takes in their reports in order. It touches no file and starts no process.
 import { readCase } from "../../lib/cases/read.ts";
+import { Condition } from "../../lib/condition.ts";
 import { defectsOf, siteNames } from "../../lib/defects.ts";
 import { type Attribute, EventChannel } from "../../lib/events.ts";
 import { SHIPPED } from "../../lib/kernel/seam.ts";
@@ -8,7 +9,7 @@ import { type Abilities, supports } from "../targets/target.ts";
 import { campaignEvent } from "./event.ts";
 import { type Executor, type OpeningJob, reachOf, type Report } from "./jobs.ts";
 import { DEFAULT_SECONDS, type FuzzOptions, type FuzzSummary } from "./options.ts";
-import type { Progress } from "./progress.ts";
+import { Progress } from "./progress.ts";
 import { DEFAULT_CRASH_LIMIT, Serd } from "./serd.ts";
 
 /** What outlasts a campaign. */
@@ -18,8 +19,10 @@ export interface Store {
   readonly seeds: readonly string[];
   /** Returns the file's name. */
   saveFinding?(finding: Finding): string;
-  checkpoint?(progress: Progress): void;
+  checkpoint?(): void;
 }
+
+export const NOTHING_STORED: Store = { saved: [], seeds: [] };
 
 const CHECKPOINT_SECONDS = 5;
 const PROGRESS_MILLISECONDS = 250;
@@ -42,7 +45,8 @@ export class Campaign {
   readonly #early = new Map<number, Report>();
   /** Taking in reports is a queue, since publishing can wait. */
   #settling: Promise<void> = Promise.resolve();
-  #wakeups: (() => void)[] = [];
+  /** A lane that is too far ahead waits here for earlier reports. */
+  readonly #reach = new Condition();
   #clock = 0;
   #lastProgress = 0;
   #failure: { error: unknown } | undefined;
@@ -50,8 +54,8 @@ export class Campaign {
   constructor(
     private readonly options: FuzzOptions & { seed: number },
     private readonly executors: readonly Executor[],
-    private readonly progress: Progress,
-    private readonly store: Store,
+    private readonly progress: Progress = new Progress(),
+    private readonly store: Store = NOTHING_STORED,
   ) {
     this.#events = options.events ?? new EventChannel();
     this.#serd = new Serd(options.crashLimit ?? DEFAULT_CRASH_LIMIT, progress.recentDeaths);
@@ -154,7 +158,7 @@ export class Campaign {
       const from = this.#next;
       const to = Math.min(from + this.#jobSize, this.#limit, reachOf(this.progress.counters.cases));
       if (to <= from) {
-        await new Promise<void>((wake) => this.#wakeups.push(wake));
+        await this.#reach.nextChange();
         continue;
       }
       this.#next = to;
@@ -197,7 +201,7 @@ export class Campaign {
     if (cutShort && Date.now() >= this.#deadline) this.#stop("time");
     else if (cutShort && !this.options.failFast) this.#stop("crashes");
     else if (cutShort) this.#limit = Math.min(this.#limit, to);
-    this.#wake();
+    this.#reach.changed();
 
     if (performance.now() - this.#lastProgress < PROGRESS_MILLISECONDS) return;
     this.#lastProgress = performance.now();
@@ -237,7 +241,7 @@ export class Campaign {
 
   #checkpoint(): void {
     this.#tick();
-    if (this.progress.counters.opened && !this.#failure) this.store.checkpoint?.(this.progress);
+    if (this.progress.counters.opened && !this.#failure) this.store.checkpoint?.();
   }
 
   /** Reports past a gap stay out of the checkpoint, which will reach them again, but not unsaid. */
@@ -290,16 +294,12 @@ export class Campaign {
     if (reason === "finding") this.#ended = reason;
     this.#ended ??= reason;
     for (const executor of this.executors) executor.stop();
-    this.#wake();
+    this.#reach.changed();
   }
 
   #fail(error: unknown): void {
     this.#failure ??= { error };
     this.#stop("signal");
-  }
-
-  #wake(): void {
-    for (const wake of this.#wakeups.splice(0)) wake();
   }
 
   async #publish(

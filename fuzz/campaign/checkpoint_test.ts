@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import fc from "fast-check";
-import { InputError } from "../../lib/text.ts";
+import { mayRefuse } from "../../lib/testing.ts";
 import { parseCases } from "../api.ts";
 import { assertExit, cli, processTest } from "../testing.ts";
 import { decodeCheckpoint, encodeCheckpoint } from "./checkpoint.ts";
@@ -60,11 +60,9 @@ Deno.test("a flipped bit is refused, unless it is one that means nothing", () =>
     JSON.stringify({ ...decodeCheckpoint(bytes), generation: 0 });
   fc.assert(
     fc.property(fc.nat(VERSION_1.length - 1), fc.nat(7), (at, bit) => {
-      try {
-        assert.equal(plain(VERSION_1.with(at, VERSION_1[at] ^ 1 << bit)), plain(VERSION_1));
-      } catch (error) {
-        if (!(error instanceof InputError)) throw error;
-      }
+      mayRefuse(() =>
+        assert.equal(plain(VERSION_1.with(at, VERSION_1[at] ^ 1 << bit)), plain(VERSION_1))
+      );
     }),
     { seed: 1, numRuns: 1000 },
   );

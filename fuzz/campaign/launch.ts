@@ -4,7 +4,7 @@ import { profileOf, readCpu } from "../../lib/cpu/profiles.ts";
 import { statOf } from "../files.ts";
 import { prepareTarget } from "../targets/open.ts";
 import type { TargetSpec } from "../targets/target.ts";
-import { Campaign, type Store } from "./campaign.ts";
+import { Campaign, NOTHING_STORED, type Store } from "./campaign.ts";
 import { campaignEvent } from "./event.ts";
 import type { Executor } from "./jobs.ts";
 import { type FuzzOptions, type FuzzSummary, randomSeed } from "./options.ts";
@@ -15,7 +15,7 @@ import { StateFolder } from "./state_folder.ts";
 import { Worker } from "./worker.ts";
 
 function storeIn({ out, events }: FuzzOptions, progress: Progress): Store {
-  if (out === undefined) return { saved: [], seeds: [] };
+  if (out === undefined) return NOTHING_STORED;
   // The checkpoint is the record, so a finding's file is written again if it has gone.
   for (const finding of progress.findings) {
     if (!finding.file || !statOf(finding.file)) finding.file = saveFinding(out, finding);

@@ -5,7 +5,7 @@ import { optional, readInteger, readObject } from "../../lib/json.ts";
 import { InputError, quote } from "../../lib/text.ts";
 import type { Finding } from "../findings/finding.ts";
 import type { Implementation } from "../targets/implementation.ts";
-import type { CrashLimit } from "./serd.ts";
+import { type CrashLimit, MAX_CRASH_COUNT } from "./serd.ts";
 
 /** What to fuzz, and for how long. With no target, the oracle is held against the properties. */
 export interface FuzzOptions {
@@ -106,7 +106,7 @@ export function checkOptions(options: FuzzOptions): void {
   });
   optional(object, "crashLimit", (value) => {
     const { count, seconds } = readObject(value);
-    readInteger(count, 10_000, 1);
+    readInteger(count, MAX_CRASH_COUNT, 1);
     positive(seconds);
   });
   const external = [options.kernel, options.module, options.exec, options.workers];

@@ -6,6 +6,7 @@ export interface CrashLimit {
   seconds: number;
 }
 
+export const MAX_CRASH_COUNT = 10_000;
 export const DEFAULT_CRASH_LIMIT: CrashLimit = { count: 20, seconds: 60 };
 
 /** A soft error rate discriminator, as in illumos's fault manager: it fires on N events in time T. */

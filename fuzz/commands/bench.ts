@@ -1,16 +1,15 @@
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { toJson } from "../../lib/cases/write.ts";
 import { EventChannel } from "../../lib/events.ts";
 import { InputError } from "../../lib/text.ts";
 import { buildPeer, runPeer } from "../bench/peer.ts";
 import { launch } from "../campaign/launch.ts";
 import type { FuzzOptions } from "../campaign/options.ts";
 import { denoCommand } from "../child.ts";
-import { writeAll } from "../files.ts";
-import { inScratch } from "../mutation/trial.ts";
+import { inScratch } from "../files.ts";
 import { buildKernel, readKernel } from "../targets/kernel_build.ts";
 import { type Command, JSON_OPTION, TARGET_OPTIONS } from "./command.ts";
+import { logTo } from "./event_log.ts";
 import { clearStatus, count, say, sayJson, showStatus, table, warn } from "./terminal.ts";
 
 const PEER = "libFuzzer with ASan, no oracle";
@@ -25,9 +24,8 @@ async function ours(options: FuzzOptions): Promise<number> {
 
 function watched(options: FuzzOptions): Promise<number> {
   return inScratch(async (state) => {
-    using log = Deno.createSync(join(state, "events"));
     const events = new EventChannel();
-    events.bind().subscribe("*", (event) => writeAll(log, `${toJson(event)}\n`));
+    using _log = logTo(events, join(state, "events"));
     return await ours({ ...options, state, events });
   });
 }

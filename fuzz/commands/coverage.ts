@@ -1,6 +1,7 @@
 import { InputError } from "../../lib/text.ts";
 import { compile } from "../compiler.ts";
-import { fuzzLibrary, inScratch } from "../mutation/trial.ts";
+import { inScratch } from "../files.ts";
+import { fuzzLibrary } from "../mutation/trial.ts";
 import { tokenise } from "../mutation/tokens.ts";
 import { buildKernelIn, readKernel } from "../targets/kernel_build.ts";
 import { type Command, JSON_OPTION, TARGET_OPTIONS } from "./command.ts";

@@ -61,13 +61,13 @@ function rewound(start: Uint8Array, source: Source): Source {
 }
 
 function coreReader(file: Deno.FsFile | undefined, whole: Source): ReadAt {
-  const size = file?.statSync().isFile ? file.statSync().size : undefined;
-  if (size === undefined) {
+  const stat = file?.statSync();
+  if (!stat?.isFile) {
     const start = readUpTo(whole, MAX_PIPED_CORE);
     return (offset, length) => start.subarray(offset, offset + length);
   }
   return (offset, length) => {
-    file!.seekSync(Math.min(offset, size), Deno.SeekMode.Start);
+    file!.seekSync(Math.min(offset, stat.size), Deno.SeekMode.Start);
     return readUpTo(file!, length);
   };
 }

@@ -6,7 +6,7 @@ import type { Explanation, MapEntry } from "../../lib/explain/explain.ts";
 import type { Buffers, FcfEvent, FcfFile } from "../../lib/fcf/format.ts";
 import { RULES } from "../../lib/rules.ts";
 import { decodeText, plural, quote } from "../../lib/text.ts";
-import { describeRule } from "../findings/describe.ts";
+import { describeFault, describeRule } from "../findings/describe.ts";
 import { saySection, table } from "./terminal.ts";
 
 const LANE_DIGITS = 32;
@@ -49,9 +49,7 @@ export function sayExplanation(title: string, e: Explanation, brief = false): vo
   const verdict = e.faults.length === 0
     ? [`rule     ${ruleText(e.rule)}`]
     : e.faults.flatMap((fault, i) => [
-      `${i === 0 ? "refused" : "also   "}  ${fault.field} at offset ${fault.offset} is ${
-        describeValue(fault.field, fault.value)
-      }`,
+      `${i === 0 ? "refused" : "also   "}  ${describeFault(fault)}`,
       `         ${ruleText(fault.rule)}`,
     ]);
   saySection(

@@ -1,5 +1,4 @@
-import { toJson } from "../../lib/cases/write.ts";
-import { EventChannel, type SystemEvent } from "../../lib/events.ts";
+import { EventChannel } from "../../lib/events.ts";
 import { expected } from "../../lib/json.ts";
 import { messageOf, plural } from "../../lib/text.ts";
 import { launch } from "../campaign/launch.ts";
@@ -9,8 +8,7 @@ import {
   type FuzzSummary,
   MAX_WORKERS,
 } from "../campaign/options.ts";
-import type { CrashLimit } from "../campaign/serd.ts";
-import { attempt, writeAll } from "../files.ts";
+import { type CrashLimit, MAX_CRASH_COUNT } from "../campaign/serd.ts";
 import {
   type Arguments,
   type Command,
@@ -20,6 +18,7 @@ import {
   readSeconds,
   TARGET_OPTIONS,
 } from "./command.ts";
+import { logTo } from "./event_log.ts";
 import { interruption } from "./signals.ts";
 import {
   clearStatus,
@@ -48,7 +47,7 @@ function readShard(text: string): FuzzOptions["shard"] {
 function readCrashLimit(text: string): CrashLimit {
   const [n, t, extra] = text.split("/");
   if (t === undefined || extra !== undefined) throw expected("N/TIME, such as 20/60s", text);
-  return { count: readCount(n, 10_000, 1), seconds: readSeconds(t) };
+  return { count: readCount(n, MAX_CRASH_COUNT, 1), seconds: readSeconds(t) };
 }
 
 function replayCommand(args: Arguments, file: string): string {
@@ -84,20 +83,6 @@ function display(events: EventChannel, args: Arguments): void {
     const replay = file ? [`replay    ${replayCommand(args, String(file))}`] : [];
     saySection(`\nFinding ${id}`, [String(summary), ...details as string[], ...replay], stream);
   });
-}
-
-function logTo(events: EventChannel, path: string): Deno.FsFile {
-  const file = attempt("write", path, () => Deno.openSync(path, { create: true, append: true }));
-  const handle = events.bind();
-  handle.subscribe("*", (event: SystemEvent) => {
-    try {
-      attempt("write", path, () => writeAll(file, `${toJson(event)}\n`));
-    } catch (error) {
-      handle.unbind();
-      throw error;
-    }
-  });
-  return file;
 }
 
 const ENDINGS: Record<FuzzSummary["ended"], string | undefined> = {

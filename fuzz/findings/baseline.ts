@@ -121,6 +121,6 @@ export function slotsOf(step: Step, setup: Setup): Slot[] {
   return [{ bytes, baseline: Span.alloc(bytes.length), fields: [whole], replace }];
 }
 
-export function changedFields({ bytes, baseline, fields }: Slot): Field[] {
+export function changedFields({ bytes, baseline, fields }: Omit<Slot, "replace">): Field[] {
   return fields.filter((field) => !bytes.part(field).equals(baseline.part(field)));
 }

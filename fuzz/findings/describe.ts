@@ -3,9 +3,9 @@ import { describeValue } from "../../lib/abi/bit_names.ts";
 import { placementsOf } from "../../lib/abi/xregs.ts";
 import { hex } from "../../lib/bytes.ts";
 import type { Setup, Step } from "../../lib/cases/step.ts";
-import { plainSetup, plainStep, toJson } from "../../lib/cases/write.ts";
+import { bareStep, plainSetup, toJson } from "../../lib/cases/write.ts";
 import type { ConsoleMessage } from "../../lib/console.ts";
-import type { Outcome } from "../../lib/outcome.ts";
+import type { Fault, Outcome } from "../../lib/outcome.ts";
 import type { Rule } from "../../lib/rules.ts";
 import { PROPERTIES, type Violation } from "../properties/list.ts";
 import { changedFields, slotsOf } from "./baseline.ts";
@@ -25,8 +25,7 @@ export function describeSetup(setup: Setup): string {
 
 /** A step's arguments, and of its buffers the fields that a plain valid one would not have. */
 export function describeStep(step: Step, setup: Setup): string {
-  const { op, data: _d, ucontext: _u, memory: _m, expect: _e, register: _r, ...scalars } =
-    plainStep(step);
+  const { op, data: _d, ucontext: _u, memory: _m, register: _r, ...scalars } = bareStep(step);
   const changes = slotsOf(step, setup).flatMap((slot) =>
     changedFields(slot).map((field) => {
       const value = describeValue(field.name, slot.bytes.big(field));
@@ -49,6 +48,10 @@ export function describeStep(step: Step, setup: Setup): string {
   }
   for (const { at, data } of step.memory) shape.push(`${data.length} bytes at ${hex(at)}`);
   return [op, ...settings(scalars), ...shape, ...changes].join(" ");
+}
+
+export function describeFault({ field, offset, value }: Omit<Fault, "rule">): string {
+  return `${field} at offset ${offset} is ${describeValue(field, value)}`;
 }
 
 export function describeRule({ id, text, source }: Rule): string {

@@ -1,6 +1,5 @@
 // From a problem to a finding: minimised, blamed, described, and ready to be a case file.
 import { createHash } from "node:crypto";
-import { describeValue } from "../../lib/abi/bit_names.ts";
 import { Arena } from "../../lib/bytes.ts";
 import { describeDifference } from "../../lib/cases/compare.ts";
 import type { Case } from "../../lib/cases/step.ts";
@@ -14,6 +13,7 @@ import { withExpectations } from "../record.ts";
 import { supports, type Target } from "../targets/target.ts";
 import { type Blame, blame } from "./cause.ts";
 import {
+  describeFault,
   describeRule,
   describeSetup,
   describeSpeech,
@@ -100,13 +100,7 @@ function summaryOf(
 function detailsOf({ c, problem, expected, actual }: Examined, culprit: number): string[] {
   const { rule, faults: [fault] } = expected[Math.max(culprit, 0)];
   const lines = [`rule      ${describeRule(rule)}`];
-  if (fault) {
-    lines.push(
-      `          ${fault.field} at offset ${fault.offset} is ${
-        describeValue(fault.field, fault.value)
-      }`,
-    );
-  }
+  if (fault) lines.push(`          ${describeFault(fault)}`);
   if (problem.violation) lines.push(`property  ${describeViolation(problem.violation)}`);
   lines.push(`case      ${describeSetup(c.setup)}`);
   c.steps.forEach((step, i) => {

@@ -62,14 +62,14 @@ class Minimiser {
     if (tidy.length !== step.data.length && placements.length > 0) await keep(placements);
   }
 
-  async resetFields(index: number, slotOf: () => Slot): Promise<void> {
-    const { bytes, baseline, replace } = slotOf();
+  async resetFields(index: number, slot: Slot): Promise<void> {
+    const { bytes, baseline, replace } = slot;
     const keepOnly = (kept: readonly Field[]) => {
       const candidate = baseline.clone();
       for (const field of kept) candidate.take(field, bytes);
       return this.attemptStep(index, replace(candidate));
     };
-    const fields = await shrink(changedFields(slotOf()), keepOnly);
+    const fields = await shrink(changedFields(slot), keepOnly);
     await shrinkBits(
       bytes,
       baseline,
@@ -91,8 +91,10 @@ class Minimiser {
           .map((step) => ({ steps: this.best.steps.with(index, step) }))
       );
       await this.dropEntries(index);
-      const slots = () => slotsOf(this.best.steps[index], this.best.setup);
-      for (let i = 0; i < slots().length; i++) await this.resetFields(index, () => slots()[i]);
+      // Resetting one slot changes the step, so the next is taken afresh.
+      for (let i = 0, slot; (slot = slotsOf(this.best.steps[index], this.best.setup)[i]); i++) {
+        await this.resetFields(index, slot);
+      }
     }
   }
 }

@@ -168,7 +168,7 @@ class CaseDraft implements Draft, Trial {
 
 export class Generator {
   readonly #fpu = new ModelFpu();
-  readonly #themes: (typeof THEMES[number] & { ops: Op[] })[];
+  readonly #themes: { ops: Op[]; elsewhere: number; kinds: ThreadKind[] }[];
   readonly #reads: Op[];
   readonly #basic: boolean;
 
@@ -181,7 +181,7 @@ export class Generator {
     const canMove = scope.ops.includes("thread.create") && scope.ops.includes("thread.switch");
     this.#themes = THEMES.map(({ column, elsewhere, kinds }) => {
       const ops = weighted(scope.ops, (op) => WEIGHTS[op][column]);
-      return { column, elsewhere: canMove ? elsewhere : 0, kinds, ops };
+      return { elsewhere: canMove ? elsewhere : 0, kinds, ops };
     }).filter(({ ops }) => ops.length > 0);
     this.#basic = areBasic(scope.ops);
     this.#reads = READS.filter((op) => scope.ops.includes(op));

@@ -3,25 +3,13 @@ import { Buffer } from "node:buffer";
 import { join } from "node:path";
 import { Campaign } from "../campaign/campaign.ts";
 import type { FuzzOptions, FuzzSummary } from "../campaign/options.ts";
-import { Progress } from "../campaign/progress.ts";
 import { Worker } from "../campaign/worker.ts";
 import { CompileError } from "../compiler.ts";
-import { digestOf, readFile } from "../files.ts";
+import { digestOf, inScratch, readFile } from "../files.ts";
 import { buildKernelIn } from "../targets/kernel_build.ts";
-
-const CASE_TIMEOUT_MILLISECONDS = 2000;
+import { DEFAULT_TIMEOUT_SECONDS } from "../targets/open.ts";
 
 export type Seeded = FuzzOptions & { seed: number };
-
-/** Runs `use` with a folder that is removed afterwards. */
-export async function inScratch<T>(use: (folder: string) => Promise<T>): Promise<T> {
-  const folder = Deno.makeTempDirSync({ prefix: "fpu-oracle-" });
-  try {
-    return await use(folder);
-  } finally {
-    Deno.removeSync(folder, { recursive: true });
-  }
-}
 
 /** A campaign on one worker, which saves nothing. */
 export async function fuzzLibrary(library: string, options: Seeded): Promise<FuzzSummary> {
@@ -29,11 +17,11 @@ export async function fuzzLibrary(library: string, options: Seeded): Promise<Fuz
     kind: "kernel",
     library,
     isolated: false,
-    timeout: CASE_TIMEOUT_MILLISECONDS,
+    timeout: 1000 * DEFAULT_TIMEOUT_SECONDS,
   } as const;
   const worker = new Worker(() => Promise.resolve(spec));
   try {
-    return await new Campaign(options, [worker], new Progress(), { saved: [], seeds: [] }).run();
+    return await new Campaign(options, [worker]).run();
   } finally {
     await worker.close();
   }

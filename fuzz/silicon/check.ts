@@ -2,6 +2,7 @@
 import { describeValue } from "../../lib/abi/bit_names.ts";
 import { MODELLED } from "../../lib/abi/constants.ts";
 import { Arena, hex, lasting } from "../../lib/bytes.ts";
+import { changedFields } from "../findings/baseline.ts";
 import { shrinkBits } from "../findings/shrink.ts";
 import { Random } from "../generate/random.ts";
 import { type Deviation, deviationOf, fieldsOf } from "./accept.ts";
@@ -75,10 +76,8 @@ function describeInstruction({ name, wide, mask, highMask, skew }: Instruction<s
 }
 
 function describeTrial({ host }: Helper, { busy, restore, image, save, fill }: Trial): string[] {
-  const plain = plainImage(host);
-  const changes = fieldsOf(host, image).filter((field) =>
-    !image.part(field).equals(plain.part(field))
-  )
+  const fields = fieldsOf(host, image);
+  const changes = changedFields({ bytes: image, baseline: plainImage(host), fields })
     .map((field) => `${field.name}=${describeValue(field.name, image.big(field))}`);
   return [
     `before   ${busy ? "every register is in use" : "the initial state"}`,
@@ -99,7 +98,7 @@ export async function checkSilicon(
   const { host, busy } = helper;
   const arena = new Arena(1 << 23);
   const bySignature = new Map<string, SiliconDifference>();
-  const report: SiliconReport = { images: 0, faults: 0, differences: [] };
+  const report = { images: 0, faults: 0 };
   while (report.images < images && !signal?.aborted) {
     arena.reset();
     const length = Math.min(BATCH, images - report.images);
@@ -120,11 +119,10 @@ export async function checkSilicon(
           image: trial.image.toHex(),
         };
         bySignature.set(deviation.signature, difference);
-        report.differences.push(difference);
       }
       bySignature.get(deviation.signature)!.count++;
     }
     report.images += length;
   }
-  return report;
+  return { ...report, differences: [...bySignature.values()] };
 }

@@ -4,7 +4,7 @@ import { MODEL } from "../../lib/cases/fields.ts";
 import { readExpectation } from "../../lib/cases/read.ts";
 import { type Op, OPS, type Step } from "../../lib/cases/step.ts";
 import type { Answer, CaseSetup, CaseStep } from "../../lib/cases/types.ts";
-import { plainSetup, plainStep } from "../../lib/cases/write.ts";
+import { bareStep, plainSetup } from "../../lib/cases/write.ts";
 import { Console, type ConsoleMessage } from "../../lib/console.ts";
 import type { CpuProfile } from "../../lib/cpu/profiles.ts";
 import {
@@ -106,7 +106,7 @@ export function implementationTarget(implementation: Implementation): Target {
           let answer: unknown;
           try {
             take ??= implementation.start(plainSetup(setup, true) as ImplementationSetup);
-            answer = await take(plainStep(step.with({ expect: undefined })));
+            answer = await take(bareStep(step));
           } catch (error) {
             answer = { errno: CRASH, reason: `threw: ${messageOf(error)}` };
           }

@@ -8,7 +8,7 @@ import { ProcessTarget } from "./process.ts";
 import { oracleTarget, seamTarget, type Target, type TargetSpec } from "./target.ts";
 
 const SERVE = import.meta.resolve("./serve.ts");
-const DEFAULT_TIMEOUT_SECONDS = 2;
+export const DEFAULT_TIMEOUT_SECONDS = 2;
 
 export interface TargetChoice {
   kernel?: string;

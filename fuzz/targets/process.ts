@@ -3,7 +3,7 @@
 //   -> {"cases":[case, ...]}     <- {"answers":[answer, ...]}, a line for each case
 import type { Model } from "../../lib/abi/constants.ts";
 import type { Case, Op } from "../../lib/cases/step.ts";
-import { plainSetup, plainStep, toJson } from "../../lib/cases/write.ts";
+import { bareStep, plainSetup, toJson } from "../../lib/cases/write.ts";
 import { parseJson, readList, readObject, required } from "../../lib/json.ts";
 import type { Outcome } from "../../lib/outcome.ts";
 import { InputError, quote, within } from "../../lib/text.ts";
@@ -82,7 +82,7 @@ export class ProcessTarget implements Target {
     const child = this.#child ?? await this.#start();
     const request = cases.map(({ setup, steps }) => ({
       ...plainSetup(setup, true),
-      steps: steps.map((step) => plainStep(step.expect ? step.with({ expect: undefined }) : step)),
+      steps: steps.map(bareStep),
     }));
     child.send(toJson({ cases: request }));
     const results: Outcome[][] = [];

@@ -32,8 +32,7 @@ function reaches({ out }: System, mapped: number, { name, offset, size }: Field)
 
 /** savecontext: fills a zeroed ucontext, and the uc_xsave_t at `memory`'s base if there is one. */
 export function saveContext(s: System, ucontext: Span, memory: UserMemory): string {
-  const { task, out } = s;
-  const { uc } = s;
+  const { task, out, uc } = s;
   if (uc.uc_pad.size > 0 && s.ships(SITE["D5"])) ucontext.part(uc.uc_pad).fill(s.variant.staleByte);
   ucontext.setBig(uc.uc_link, task.link);
   ucontext.setBig(uc.sp, task.sp);
@@ -110,8 +109,7 @@ function restoreStack({ task, uc }: System, ucontext: Span, flags: number): void
 
 /** setcontext, where only the bytes of `ucontext` and `regions` are mapped. */
 export function restoreContext(s: System, ucontext: Span, regions: readonly Region[]): string {
-  const { fpu, out } = s;
-  const { uc } = s;
+  const { fpu, out, uc } = s;
   const mapped = ucontext.length;
   if (!reaches(s, mapped, { name: "ucontext", offset: 0, size: uc.fpregs.offset })) {
     return out.verdict;

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import fc from "fast-check";
-import { InputError } from "../text.ts";
+import { mayRefuse } from "../testing.ts";
 import { parseCaseFile } from "./read.ts";
 import { formatCaseFile, plainCase } from "./write.ts";
 
@@ -99,11 +99,9 @@ Deno.test("any value in any place gives a case or an InputError", () => {
       fc.constantFrom(...places),
       fc.json({ maxDepth: 2 }),
       ({ index, 0: old }, value) => {
-        try {
-          parseCaseFile(fileOf().slice(0, index) + value + fileOf().slice(index + old.length));
-        } catch (error) {
-          if (!(error instanceof InputError)) throw error;
-        }
+        mayRefuse(() =>
+          parseCaseFile(fileOf().slice(0, index) + value + fileOf().slice(index + old.length))
+        );
       },
     ),
     { seed: 1, numRuns: 2000 },

@@ -17,12 +17,17 @@ export function plain<T>(value: unknown): T {
   return Object.fromEntries(members.map(([key, member]) => [key, plain(member)])) as T;
 }
 
-export function plainStep(step: Step): CaseStep {
+/** A step as a target is given it, without what is expected of it. */
+export function bareStep(step: Step): CaseStep {
   const { required, optional } = OP_FIELDS[step.op];
   const defaults = new Step(step.op);
   const keys = [...optional.filter((key) => step[key] !== defaults[key]), ...required];
   const fields = Object.fromEntries(keys.map((key) => [key, step[key]]));
-  return plain({ op: step.op, ...fields, expect: step.expect });
+  return plain({ op: step.op, ...fields });
+}
+
+export function plainStep(step: Step): CaseStep {
+  return { ...bareStep(step), ...step.expect && { expect: plain(step.expect) } };
 }
 
 /** `explicit` spells out the CPU and the defaults, for a reader that knows neither. */

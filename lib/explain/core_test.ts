@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import fc from "fast-check";
 import { buildFpregs, buildXregs } from "../abi/build.ts";
-import { InputError } from "../text.ts";
+import { mayRefuse } from "../testing.ts";
 import { readCore } from "./core.ts";
 import { syntheticCore } from "./testing.ts";
 
@@ -42,11 +42,7 @@ Deno.test("no damage to a core gives anything but an InputError", () => {
   });
   fc.assert(
     fc.property(edits, (changes) => {
-      try {
-        read(changes.reduce((bytes, [at, byte]) => bytes.with(at, byte), CORE));
-      } catch (error) {
-        if (!(error instanceof InputError)) throw error;
-      }
+      mayRefuse(() => read(changes.reduce((bytes, [at, byte]) => bytes.with(at, byte), CORE)));
     }),
     { seed: 1, numRuns: 3000 },
   );

@@ -3,7 +3,7 @@ import { Buffer } from "node:buffer";
 import fc from "fast-check";
 import { hasProgram, processTest, start } from "../../fuzz/testing.ts";
 import { buildContext, buildFpregs, buildUcXsave, buildXregs } from "../abi/build.ts";
-import { InputError } from "../text.ts";
+import { mayRefuse } from "../testing.ts";
 import { readDump } from "./dump.ts";
 
 // The text column of xmm1 looks like hex, and that of xmm2 like punctuation of the formats.
@@ -116,16 +116,14 @@ Deno.test("no edit of a dump gives anything but bytes or an InputError", () => {
       dump,
       fc.array(fc.tuple(fc.nat(300), fc.nat(60), junk), { maxLength: 3 }),
       (text, edits) => {
-        try {
+        mayRefuse(() =>
           read(
             edits.reduce(
               (all, [at, cut, put]) => all.slice(0, at) + put + all.slice(at + cut),
               text,
             ),
-          );
-        } catch (error) {
-          if (!(error instanceof InputError)) throw error;
-        }
+          )
+        );
       },
     ),
     { seed: 1, numRuns: 5000 },

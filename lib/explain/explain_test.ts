@@ -3,7 +3,7 @@ import fc from "fast-check";
 import { BUFFER_KINDS } from "../abi/buffer_map.ts";
 import { buildContext, buildFpregs, buildUcXsave, buildXregs } from "../abi/build.ts";
 import { spoil } from "../abi/decode.ts";
-import { InputError } from "../text.ts";
+import { mayRefuse } from "../testing.ts";
 import { compareRegisters, explain } from "./explain.ts";
 
 function rawImage(length: number, words: Record<number, number>): Uint8Array {
@@ -111,13 +111,11 @@ Deno.test("any bytes, taken as any kind, give an explanation or an InputError", 
   const as = fc.option(fc.constantFrom(...BUFFER_KINDS), { nil: undefined });
   fc.assert(
     fc.property(valid, edits, fc.nat(4000), as, (bytes, changes, length, as) => {
-      try {
+      mayRefuse(() =>
         explain(changes.reduce((all, [at, byte]) => all.with(at, byte), bytes).slice(0, length), {
           as,
-        });
-      } catch (error) {
-        if (!(error instanceof InputError)) throw error;
-      }
+        })
+      );
     }),
     { seed: 1, numRuns: 1000 },
   );

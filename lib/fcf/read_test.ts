@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import fc from "fast-check";
-import { InputError } from "../text.ts";
+import { mayRefuse } from "../testing.ts";
 import type { Checkpoint } from "./format.ts";
 import { readFcf } from "./read.ts";
 import { writeFcf } from "./write.ts";
@@ -130,11 +130,7 @@ Deno.test("no damage gives anything but an InputError", () => {
   });
   fc.assert(
     fc.property(edits, (changes) => {
-      try {
-        readFcf(changes.reduce((bytes, [at, byte]) => bytes.with(at, byte), file));
-      } catch (error) {
-        if (!(error instanceof InputError)) throw error;
-      }
+      mayRefuse(() => readFcf(changes.reduce((bytes, [at, byte]) => bytes.with(at, byte), file)));
     }),
     { seed: 1, numRuns: 3000 },
   );

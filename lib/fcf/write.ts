@@ -38,9 +38,11 @@ export function writeFcf({ generation, module, cases, serds }: Checkpoint): Uint
   const addTable = (type: TypeName, data: Span) => data.length > 0 ? add(type, data) : 0;
   const encoder = new TextEncoder();
   let strings = "\0";
+  let stringBytes = 1;
   const string = (text: string) => {
-    const index = encoder.encode(strings).length;
+    const index = stringBytes;
     strings += `${text}\0`;
+    stringBytes += encoder.encode(text).length + 1;
     return index;
   };
   const events = (list: FcfEvent[]) => addTable("EVENTS", encode(EVENT, list));

@@ -1,0 +1,18 @@
+import { toJson } from "../../lib/cases/write.ts";
+import type { EventChannel } from "../../lib/events.ts";
+import { attempt, writeAll } from "../files.ts";
+
+/** Appends each event to a file as a line of JSON, until a write fails. The caller closes the file. */
+export function logTo(events: EventChannel, path: string): Deno.FsFile {
+  const file = attempt("write", path, () => Deno.openSync(path, { create: true, append: true }));
+  const handle = events.bind();
+  handle.subscribe("*", (event) => {
+    try {
+      attempt("write", path, () => writeAll(file, `${toJson(event)}\n`));
+    } catch (error) {
+      handle.unbind();
+      throw error;
+    }
+  });
+  return file;
+}
