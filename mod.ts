@@ -8,7 +8,7 @@
  *
  * @module
  */
-export { Oracle, type OracleOptions, type Refusal, type Verdict } from "./lib/oracle.ts";
+export { Oracle, type OracleOptions, type Refusal, type Verdict } from "./lib/oracle/oracle.ts";
 export {
   explain,
   type ExplainOptions,
@@ -22,17 +22,17 @@ export {
   buildUcXsave,
   buildXregs,
   type BuiltContext,
-} from "./lib/abi/build.ts";
-export { decode, type Decoded, type ReadOptions, spoil } from "./lib/abi/decode.ts";
-export type { BufferKind } from "./lib/abi/buffer_map.ts";
+} from "./lib/buffers/build.ts";
+export { decode, type Decoded, type ReadOptions, spoil } from "./lib/buffers/decode.ts";
+export type { BufferKind } from "./lib/buffers/map.ts";
 export type { Model } from "./lib/abi/constants.ts";
 export type { Registers } from "./lib/abi/registers.ts";
 export { type CpuProfile, CPUS } from "./lib/cpu/profiles.ts";
-export { type Rule, RULES } from "./lib/rules.ts";
-export { type Defect, DEFECTS } from "./lib/defects.ts";
+export { type Rule, RULES } from "./lib/rules/rules.ts";
+export { type Defect, DEFECTS } from "./lib/rules/defects.ts";
 export type { Op } from "./lib/cases/step.ts";
 export type { Answer, CaseSetup, CaseStep, TestCase, UndefinedRange } from "./lib/cases/types.ts";
-export type { ConsoleMessage } from "./lib/console.ts";
+export type { ConsoleMessage } from "./lib/facilities/console.ts";
 export {
   type Attribute,
   EventChannel,
@@ -40,8 +40,8 @@ export {
   type EventInit,
   type Published,
   type SystemEvent,
-} from "./lib/events.ts";
-export { InputError } from "./lib/text.ts";
+} from "./lib/facilities/events.ts";
+export { InputError } from "./lib/base/text.ts";
 
 export { assertConforms, formatCases, fuzz, parseCases } from "./fuzz/api.ts";
 export type { FuzzOptions, FuzzSummary } from "./fuzz/campaign/options.ts";

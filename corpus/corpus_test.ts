@@ -2,15 +2,15 @@ import assert from "node:assert/strict";
 // deno-lint-ignore no-import-prefix
 import { type Schema, Validator } from "npm:@cfworker/json-schema@4";
 import schema from "../docs/cases.schema.json" with { type: "json" };
-import { replayCase } from "../fuzz/replay.ts";
+import { assertExit, cli, FPU_C, kernelTest } from "../fuzz/host/testing.ts";
+import { replayCase } from "../fuzz/judge/replay.ts";
 import { oracleTarget } from "../fuzz/targets/target.ts";
-import { assertExit, cli, FPU_C, kernelTest } from "../fuzz/testing.ts";
 import { readCaseFile } from "../lib/cases/read.ts";
 import { plainCase } from "../lib/cases/write.ts";
-import { DEFECTS, sitesOf } from "../lib/defects.ts";
 import { SHIPPED } from "../lib/kernel/seam.ts";
-import { runCase } from "../lib/machine.ts";
-import { RULES } from "../lib/rules.ts";
+import { runCase } from "../lib/oracle/machine.ts";
+import { DEFECTS, sitesOf } from "../lib/rules/defects.ts";
+import { RULES } from "../lib/rules/rules.ts";
 import { CORPUS } from "./mod.ts";
 import { recipes } from "./recipes/mod.ts";
 

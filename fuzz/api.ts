@@ -1,9 +1,9 @@
 // Campaigns from scripts.
 import { AssertionError } from "node:assert";
+import { printable } from "../lib/base/text.ts";
 import { parseCaseFile } from "../lib/cases/read.ts";
 import type { TestCase } from "../lib/cases/types.ts";
 import { formatCaseFile, plainCase } from "../lib/cases/write.ts";
-import { printable } from "../lib/text.ts";
 import { Campaign } from "./campaign/campaign.ts";
 import {
   checkOptions,

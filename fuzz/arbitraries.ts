@@ -15,18 +15,18 @@
  * @module
  */
 import fc from "fast-check";
-import { mapBuffer } from "../lib/abi/buffer_map.ts";
+import { LEGACY, type Model } from "../lib/abi/constants.ts";
+import { partsOf, registerNames, type Registers, widthOf } from "../lib/abi/registers.ts";
+import { Span } from "../lib/base/bytes.ts";
 import {
   buildContext,
   buildFpregs,
   buildUcXsave,
   buildXregs,
   type BuiltContext,
-} from "../lib/abi/build.ts";
-import { LEGACY, type Model } from "../lib/abi/constants.ts";
-import { shapeOf } from "../lib/abi/decode.ts";
-import { partsOf, registerNames, type Registers, widthOf } from "../lib/abi/registers.ts";
-import { Span } from "../lib/bytes.ts";
+} from "../lib/buffers/build.ts";
+import { shapeOf } from "../lib/buffers/decode.ts";
+import { mapBuffer } from "../lib/buffers/map.ts";
 import { ilp32End } from "../lib/callers/running_code.ts";
 import { type CpuProfile, DEFAULT_CPU, readCpu } from "../lib/cpu/profiles.ts";
 

@@ -1,6 +1,6 @@
 // The command line. Exit status: 0 all is well; 1 a finding, failed case or refused buffer; 2 the
 // command could not do its job.
-import { InputError, messageOf, unknownName } from "../lib/text.ts";
+import { InputError, messageOf, unknownName } from "../lib/base/text.ts";
 import { type Command, enterUsersFolder, invocation, runCommand } from "./commands/command.ts";
 import { say, sayJson, warn } from "./commands/terminal.ts";
 

@@ -2,7 +2,16 @@ import assert from "node:assert/strict";
 import config from "../deno.json" with { type: "json" };
 import { syntheticCore } from "../lib/explain/testing.ts";
 import { buildFpregs, buildXregs, formatCases, spoil } from "../mod.ts";
-import { assertExit, CLI, cli, FPU_C, kernelTest, processTest, ROOT, start } from "./testing.ts";
+import {
+  assertExit,
+  CLI,
+  cli,
+  FPU_C,
+  kernelTest,
+  processTest,
+  ROOT,
+  start,
+} from "./host/testing.ts";
 
 const task = (folder: string, ...args: string[]) =>
   start(folder, [Deno.execPath(), "task", "--quiet", "--config", `${ROOT}deno.json`, ...args]).done;

@@ -1,7 +1,7 @@
 // The ways to use the project from outside its checkout, each for real.
 import assert from "node:assert/strict";
 import { dirname } from "node:path";
-import { assertExit, FPU_C, hasProgram, processTest, ROOT, start } from "./testing.ts";
+import { assertExit, FPU_C, hasProgram, processTest, ROOT, start } from "./host/testing.ts";
 
 const DENO = Deno.execPath();
 const USE = `

@@ -1,5 +1,4 @@
 // A witness on each side of the rules for /proc and for contexts.
-import { buildFpregs, type BuildOptions } from "../../lib/abi/build.ts";
 import {
   PCSFPREG,
   PCSXREG,
@@ -8,7 +7,8 @@ import {
   UC_XSAVE,
   USER_LIMIT,
 } from "../../lib/abi/constants.ts";
-import type { RuleId } from "../../lib/rules.ts";
+import { buildFpregs, type BuildOptions } from "../../lib/buffers/build.ts";
+import type { RuleId } from "../../lib/rules/rules.ts";
 import {
   AVX512,
   become,

@@ -1,8 +1,8 @@
 // Faults that other systems have had.
-import { buildXregs } from "../../lib/abi/build.ts";
 import { COMPONENTS, ucxLength } from "../../lib/abi/structs.ts";
-import { hex } from "../../lib/bytes.ts";
-import type { Recipe } from "../../lib/defect_cases.ts";
+import { hex } from "../../lib/base/bytes.ts";
+import { buildXregs } from "../../lib/buffers/build.ts";
+import { type Recipe, setRegister } from "../../lib/oracle/defect_cases.ts";
 import {
   AVX512,
   deliver,
@@ -11,7 +11,6 @@ import {
   getRegisters,
   resized,
   setContext,
-  setRegister,
   sigreturn,
   step,
   USUAL,

@@ -1,7 +1,7 @@
 // The corpus's cases before their expectations are recorded, by the file that each goes in.
 import type { Case } from "../../lib/cases/step.ts";
-import { cook, defectCases } from "../../lib/defect_cases.ts";
-import { RULE, type RuleId } from "../../lib/rules.ts";
+import { cook, defectCases } from "../../lib/oracle/defect_cases.ts";
+import { RULE, type RuleId } from "../../lib/rules/rules.ts";
 import { BUFFER_WITNESSES } from "./buffers.ts";
 import { LESSONS } from "./lessons.ts";
 import type { Witnesses } from "./steps.ts";

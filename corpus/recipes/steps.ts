@@ -1,19 +1,19 @@
 // Short names for the steps and machines that the recipes are made of.
+import type { Registers } from "../../lib/abi/registers.ts";
+import { Span } from "../../lib/base/bytes.ts";
 import {
   buildContext,
   buildFpregs,
   type BuildOptions,
   buildXregs,
   DEFAULT_ADDRESS,
-} from "../../lib/abi/build.ts";
-import { spoil } from "../../lib/abi/decode.ts";
-import type { Registers } from "../../lib/abi/registers.ts";
-import { Span } from "../../lib/bytes.ts";
+} from "../../lib/buffers/build.ts";
+import { spoil } from "../../lib/buffers/decode.ts";
 import type { Op } from "../../lib/cases/step.ts";
 import type { CaseStep } from "../../lib/cases/types.ts";
-import type { Recipe } from "../../lib/defect_cases.ts";
+import type { Recipe } from "../../lib/oracle/defect_cases.ts";
 
-export { setRegister } from "../../lib/defect_cases.ts";
+export { setRegister } from "../../lib/oracle/defect_cases.ts";
 
 /** A case in which a rule applies, and one as close as can be in which it does not. */
 export type Witnesses = readonly [applies: Recipe, spares: Recipe];

@@ -1,7 +1,8 @@
 // A witness on each side of the rules for signals, threads, traps, the kernel and the CPU.
 import { INITIAL_SP, USER_LIMIT } from "../../lib/abi/constants.ts";
 import type { CaseStep } from "../../lib/cases/types.ts";
-import type { RuleId } from "../../lib/rules.ts";
+import { setRegister } from "../../lib/oracle/defect_cases.ts";
+import type { RuleId } from "../../lib/rules/rules.ts";
 import {
   become,
   deliver,
@@ -13,7 +14,6 @@ import {
   ILP32,
   resume,
   setFpregs,
-  setRegister,
   setXregs,
   sigreturn,
   step,

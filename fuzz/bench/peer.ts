@@ -1,9 +1,9 @@
 // Builds and runs peer.c.
 import { join } from "node:path";
-import { buildContext, buildXregs } from "../../lib/abi/build.ts";
 import { MODELLED } from "../../lib/abi/constants.ts";
-import { InputError } from "../../lib/text.ts";
-import { allFinished, compile, writeFiles } from "../compiler.ts";
+import { InputError } from "../../lib/base/text.ts";
+import { buildContext, buildXregs } from "../../lib/buffers/build.ts";
+import { allFinished, compile, writeFiles } from "../host/compiler.ts";
 import {
   GLUE_FLAGS,
   type KernelSource,
@@ -11,7 +11,7 @@ import {
   SHIM_FILES,
   SUBJECT_FLAGS,
   subjectFiles,
-} from "../targets/kernel_build.ts";
+} from "../kernel/build.ts";
 import source from "./peer.c" with { type: "text" };
 
 const OPERATIONS_PER_INPUT = 4;

@@ -2,12 +2,12 @@
 // oracle and on a compiled fpu.c. Takes the library and the seconds; prints operations a second.
 import fc from "fast-check";
 import { ucxLength } from "../../lib/abi/structs.ts";
-import { buildContext, buildXregs, DEFAULT_ADDRESS } from "../../lib/abi/build.ts";
+import { buildContext, buildXregs, DEFAULT_ADDRESS } from "../../lib/buffers/build.ts";
 import { readCase } from "../../lib/cases/read.ts";
 import { SHIPPED } from "../../lib/kernel/seam.ts";
-import { runCase } from "../../lib/machine.ts";
-import { firstMismatch } from "../judge.ts";
-import { CompiledFpu } from "../targets/compiled_fpu.ts";
+import { runCase } from "../../lib/oracle/machine.ts";
+import { firstMismatch } from "../judge/judge.ts";
+import { CompiledFpu } from "../kernel/compiled_fpu.ts";
 
 const [library, seconds] = Deno.args;
 const fpu = new CompiledFpu(library);

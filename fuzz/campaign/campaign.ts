@@ -1,9 +1,9 @@
 // Hands out jobs, and takes in their reports in order. It touches no file and starts no process.
 import { readCase } from "../../lib/cases/read.ts";
-import { Condition } from "../../lib/condition.ts";
-import { defectsOf, siteNames } from "../../lib/defects.ts";
-import { type Attribute, EventChannel } from "../../lib/events.ts";
+import { Condition } from "../../lib/facilities/condition.ts";
+import { type Attribute, EventChannel } from "../../lib/facilities/events.ts";
 import { SHIPPED } from "../../lib/kernel/seam.ts";
+import { defectsOf, siteNames } from "../../lib/rules/defects.ts";
 import type { Finding } from "../findings/finding.ts";
 import { type Abilities, supports } from "../targets/target.ts";
 import { campaignEvent } from "./event.ts";

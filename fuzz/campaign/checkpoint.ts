@@ -1,11 +1,11 @@
 // A campaign as an FCF file. The fault manager's module is the campaign, its cases are the
 // findings, and its SERD engine counts the target's deaths.
 import { createHash } from "node:crypto";
+import { InputError, quote } from "../../lib/base/text.ts";
 import { toJson } from "../../lib/cases/write.ts";
-import type { Checkpoint, FcfEvent } from "../../lib/fcf/format.ts";
-import { readFcf } from "../../lib/fcf/read.ts";
-import { writeFcf } from "../../lib/fcf/write.ts";
-import { InputError, quote } from "../../lib/text.ts";
+import type { Checkpoint, FcfEvent } from "../../lib/facilities/fcf/format.ts";
+import { readFcf } from "../../lib/facilities/fcf/read.ts";
+import { writeFcf } from "../../lib/facilities/fcf/write.ts";
 import type { Kept } from "./jobs.ts";
 import { Progress } from "./progress.ts";
 import type { CrashLimit } from "./serd.ts";

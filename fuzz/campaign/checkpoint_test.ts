@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import fc from "fast-check";
-import { mayRefuse } from "../../lib/testing.ts";
+import { mayRefuse } from "../../lib/base/testing.ts";
 import { parseCases } from "../api.ts";
-import { assertExit, cli, processTest } from "../testing.ts";
+import { assertExit, cli, processTest } from "../host/testing.ts";
 import { decodeCheckpoint, encodeCheckpoint } from "./checkpoint.ts";
 import stored from "./testdata/contents-1.fcf.hex" with { type: "text" };
 

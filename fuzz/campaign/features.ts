@@ -1,8 +1,8 @@
 // What makes a case worth keeping: a rule, a boundary or an outcome that no earlier one reached.
 // Features come from the oracle alone, so the same cases are kept whatever the target does.
 import { type Case, OPS } from "../../lib/cases/step.ts";
-import type { Outcome } from "../../lib/outcome.ts";
-import { NUMBERED_RULES } from "../../lib/rules.ts";
+import type { Outcome } from "../../lib/rules/outcome.ts";
+import { NUMBERED_RULES } from "../../lib/rules/rules.ts";
 
 /** Each rule counts once for each data model and save mechanism. */
 const SETTINGS = 4;

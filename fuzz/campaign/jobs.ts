@@ -1,6 +1,6 @@
 // What passes between a campaign and its runners. It is all plain JSON.
-import type { Abilities } from "../targets/target.ts";
 import type { Finding } from "../findings/finding.ts";
+import type { Abilities } from "../targets/target.ts";
 import type { Sighting } from "./features.ts";
 import type { CrashLimit } from "./serd.ts";
 

@@ -1,7 +1,7 @@
 // A campaign with files and processes around it.
 import { toJson } from "../../lib/cases/write.ts";
 import { profileOf, readCpu } from "../../lib/cpu/profiles.ts";
-import { statOf } from "../files.ts";
+import { statOf } from "../host/files.ts";
 import { prepareTarget } from "../targets/open.ts";
 import type { TargetSpec } from "../targets/target.ts";
 import { Campaign, NOTHING_STORED, type Store } from "./campaign.ts";

@@ -11,7 +11,7 @@ import {
   startCli,
   textOf,
   until,
-} from "../testing.ts";
+} from "../host/testing.ts";
 import { decodeCheckpoint } from "./checkpoint.ts";
 
 /** Three faults, of which one takes thousands of cases to find. */

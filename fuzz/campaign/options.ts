@@ -1,8 +1,8 @@
 // A campaign as scripts see it.
+import { optional, readInteger, readObject } from "../../lib/base/json.ts";
+import { InputError, quote } from "../../lib/base/text.ts";
 import { type CpuProfile, readCpu } from "../../lib/cpu/profiles.ts";
-import type { EventChannel } from "../../lib/events.ts";
-import { optional, readInteger, readObject } from "../../lib/json.ts";
-import { InputError, quote } from "../../lib/text.ts";
+import type { EventChannel } from "../../lib/facilities/events.ts";
 import type { Finding } from "../findings/finding.ts";
 import type { Implementation } from "../targets/implementation.ts";
 import { type CrashLimit, MAX_CRASH_COUNT } from "./serd.ts";

@@ -1,11 +1,11 @@
 // The folder of `--out`: a case file for each finding, and kept cases under kept/.
 import { basename, join } from "node:path";
+import { InputError, within } from "../../lib/base/text.ts";
 import { type CaseFile, parseCaseFile } from "../../lib/cases/read.ts";
 import type { TestCase } from "../../lib/cases/types.ts";
 import { formatCaseFile, plainCase, toJson } from "../../lib/cases/write.ts";
-import { InputError, within } from "../../lib/text.ts";
-import { jsonFilesIn, readFile, statOf, writeAtomically } from "../files.ts";
 import type { Finding } from "../findings/finding.ts";
+import { jsonFilesIn, readFile, statOf, writeAtomically } from "../host/files.ts";
 import type { Store } from "./campaign.ts";
 
 export function readCaseFileAt(path: string): CaseFile {

@@ -1,8 +1,8 @@
 // All that a campaign has done so far. This is what a checkpoint holds.
 import { readCase } from "../../lib/cases/read.ts";
 import type { Variant } from "../../lib/kernel/seam.ts";
-import { runCase } from "../../lib/machine.ts";
-import { NUMBERED_RULES } from "../../lib/rules.ts";
+import { runCase } from "../../lib/oracle/machine.ts";
+import { NUMBERED_RULES } from "../../lib/rules/rules.ts";
 import { shareCause } from "../findings/cause.ts";
 import type { Finding } from "../findings/finding.ts";
 import { FeatureSet } from "./features.ts";

@@ -1,18 +1,18 @@
 // The fuzzing loop: generate, run, judge.
-import { Arena } from "../../lib/bytes.ts";
+import { Arena } from "../../lib/base/bytes.ts";
 import { readCase } from "../../lib/cases/read.ts";
 import type { Case } from "../../lib/cases/step.ts";
 import { plainCase, toJson } from "../../lib/cases/write.ts";
 import { readCpu } from "../../lib/cpu/profiles.ts";
 import { SHIPPED } from "../../lib/kernel/seam.ts";
-import { runCase } from "../../lib/machine.ts";
-import { CRASH, OK, type Outcome } from "../../lib/outcome.ts";
-import { NUMBERED_RULES } from "../../lib/rules.ts";
+import { runCase } from "../../lib/oracle/machine.ts";
+import { CRASH, OK, type Outcome } from "../../lib/rules/outcome.ts";
+import { NUMBERED_RULES } from "../../lib/rules/rules.ts";
 import { type Bench, investigate } from "../findings/finding.ts";
 import { type Problem, problemsIn } from "../findings/problem.ts";
-import { ALL_CPUS, Generator, type Trial } from "../generate/cases.ts";
-import { judge } from "../judge.ts";
-import { learnVariant, probesFor } from "../probe.ts";
+import { ALL_CPUS, CaseGenerator, type Generated } from "../generate/cases.ts";
+import { judge } from "../judge/judge.ts";
+import { learnVariant, probesFor } from "../judge/probe.ts";
 import { type Abilities, runOne, supports, type Target } from "../targets/target.ts";
 import { FeatureSet } from "./features.ts";
 import {
@@ -42,7 +42,7 @@ export class Runner implements Executor {
   #target!: Target;
   #plan!: Plan;
   #bench!: Bench;
-  #generator!: Generator;
+  #generator!: CaseGenerator;
   #serd!: Serd;
   readonly #arena = new Arena(1 << 21);
   /** These hold only what earlier cases showed, so they filter without changing any result. */
@@ -78,7 +78,7 @@ export class Runner implements Executor {
       keepsCpu: plan.cpu !== undefined,
       isOverdue,
     };
-    this.#generator = new Generator(
+    this.#generator = new CaseGenerator(
       plan.seed,
       { ops: target.ops, models: target.models, cpus },
       variant,
@@ -108,11 +108,11 @@ export class Runner implements Executor {
     for (const { file, c } of cases) {
       if (Date.now() >= this.#stopAt) break;
       if (!supports(target, c)) continue;
-      const trial = { ...c, outcomes: runCase(c, this.#bench.variant) };
+      const sample = { ...c, outcomes: runCase(c, this.#bench.variant) };
       const deaths = target.deaths;
       const actual = await runOne(target, c);
       if (target.deaths !== deaths) this.#noteDeath(report, actual);
-      await this.#lookInto(this.#judge(trial, actual, report), trial, actual, report, file);
+      await this.#lookInto(this.#judge(sample, actual, report), sample, actual, report, file);
     }
     return report;
   }
@@ -129,24 +129,24 @@ export class Runner implements Executor {
 
     while (from + report.cases < to && Date.now() < this.#stopAt) {
       const first = from + report.cases;
-      const trials = this.#generate(first, Math.min(first + target.batchSize, to));
+      const samples = this.#generate(first, Math.min(first + target.batchSize, to));
       const deaths = target.deaths;
-      const pending = target.isOracle ? [trials[0].outcomes] : target.run(trials, this.#arena);
+      const pending = target.isOracle ? [samples[0].outcomes] : target.run(samples, this.#arena);
       const results = pending instanceof Promise ? await pending : pending;
       if (target.deaths !== deaths) this.#noteDeath(report, results.at(-1)!);
       for (let i = 0; i < results.length; i++) {
-        this.#count(first + i, trials[i], results[i], report);
-        const problems = this.#judge(trials[i], results[i], report);
-        if (problems.length > 0) await this.#lookInto(problems, trials[i], results[i], report);
+        this.#count(first + i, samples[i], results[i], report);
+        const problems = this.#judge(samples[i], results[i], report);
+        if (problems.length > 0) await this.#lookInto(problems, samples[i], results[i], report);
       }
     }
     report.milliseconds = performance.now() - started;
     return report;
   }
 
-  #generate(from: number, to: number): Trial[] {
+  #generate(from: number, to: number): Generated[] {
     const { shardIndex, shardCount } = this.#plan;
-    const trials: Trial[] = [];
+    const samples: Generated[] = [];
     this.#arena.reset();
     for (let position = from; position < to; position++) {
       // A batch that a death cut short is generated again from an earlier position.
@@ -158,14 +158,14 @@ export class Runner implements Executor {
       while (this.#keptInReach < positions.length && positions[this.#keptInReach] < horizon) {
         this.#keptInReach++;
       }
-      trials.push(
+      samples.push(
         this.#generator.generate(position * shardCount + shardIndex, this.#kept, this.#keptInReach),
       );
     }
-    return trials;
+    return samples;
   }
 
-  #count(position: number, trial: Trial, actual: readonly Outcome[], report: Report): void {
+  #count(position: number, sample: Generated, actual: readonly Outcome[], report: Report): void {
     const { errnos, ruleHits } = report;
     let accepted = 0;
     for (const { errno } of actual) {
@@ -173,34 +173,34 @@ export class Runner implements Executor {
       else errnos[errno] = (Object.hasOwn(errnos, errno) ? errnos[errno] : 0) + 1;
     }
     errnos[OK] = (errnos[OK] ?? 0) + accepted;
-    for (const { rules } of trial.outcomes) for (const { index } of rules) ruleHits[index]++;
+    for (const { rules } of sample.outcomes) for (const { index } of rules) ruleHits[index]++;
     this.#crashStreak = actual[actual.length - 1]?.errno === CRASH ? this.#crashStreak + 1 : 0;
     if (this.#crashStreak > 0 && this.#crashStreak % CRASHES_PER_DEATH === 0) {
       this.#noteDeath(report, actual);
     }
     report.cases++;
     report.steps += actual.length;
-    const sightings = this.#features.addCase(trial, trial.outcomes);
+    const sightings = this.#features.addCase(sample, sample.outcomes);
     if (sightings.length === 0) return;
-    const steps = trial.steps.slice(0, sightings.at(-1)![1] + 1);
+    const steps = sample.steps.slice(0, sightings.at(-1)![1] + 1);
     report.novel.push({
       position,
       sightings,
-      json: toJson(plainCase({ name: "", setup: trial.setup, steps })),
+      json: toJson(plainCase({ name: "", setup: sample.setup, steps })),
     });
   }
 
-  #judge(trial: Trial, actual: readonly Outcome[], report: Report): readonly Problem[] {
+  #judge(sample: Generated, actual: readonly Outcome[], report: Report): readonly Problem[] {
     const { variant, strict } = this.#bench;
-    const verdict = judge(trial, variant, trial.outcomes, actual, this.#arena);
-    for (const { site } of verdict.excused) report.known |= site;
-    if (!verdict.mismatch && !verdict.violation && !strict) return NO_PROBLEMS;
-    return problemsIn(trial, verdict, trial.outcomes, actual, strict);
+    const judgement = judge(sample, variant, sample.outcomes, actual, this.#arena);
+    for (const { site } of judgement.excused) report.known |= site;
+    if (!judgement.mismatch && !judgement.violation && !strict) return NO_PROBLEMS;
+    return problemsIn(sample, judgement, sample.outcomes, actual, strict);
   }
 
   async #lookInto(
     problems: readonly Problem[],
-    { name, setup, steps, outcomes: expected }: Trial,
+    { name, setup, steps, outcomes: expected }: Generated,
     actual: readonly Outcome[],
     report: Report,
     file?: string,

@@ -1,8 +1,8 @@
 // The folder of `--state`: one checkpoint, held by one campaign at a time.
 import { join } from "node:path";
-import { MAX_FCF_BYTES } from "../../lib/fcf/format.ts";
-import { InputError, quote, within } from "../../lib/text.ts";
-import { attempt, makeFolder, readFile, statOf, writeAtomically } from "../files.ts";
+import { InputError, quote, within } from "../../lib/base/text.ts";
+import { MAX_FCF_BYTES } from "../../lib/facilities/fcf/format.ts";
+import { attempt, makeFolder, readFile, statOf, writeAtomically } from "../host/files.ts";
 import { decodeCheckpoint, encodeCheckpoint, type Identity, type Saved } from "./checkpoint.ts";
 import type { Progress } from "./progress.ts";
 import type { CrashLimit } from "./serd.ts";

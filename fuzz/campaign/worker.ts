@@ -1,6 +1,6 @@
 // The campaign's end of a worker process.
-import { InputError } from "../../lib/text.ts";
-import { Child, ChildFailure, denoCommand } from "../child.ts";
+import { InputError } from "../../lib/base/text.ts";
+import { Child, ChildFailure, denoCommand } from "../host/child.ts";
 import type { Abilities, TargetSpec } from "../targets/target.ts";
 import type { Executor, OpeningJob, Plan, RangeJob, Report } from "./jobs.ts";
 

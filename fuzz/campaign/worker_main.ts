@@ -1,7 +1,7 @@
 // A worker process: a Runner that takes its calls as JSON lines, and ends when its input does.
-import { InputError, messageOf } from "../../lib/text.ts";
-import { LineReader, orTimeout } from "../child.ts";
-import { writeAll } from "../files.ts";
+import { InputError, messageOf } from "../../lib/base/text.ts";
+import { LineReader, orTimeout } from "../host/child.ts";
+import { writeAll } from "../host/files.ts";
 import { openTarget } from "../targets/open.ts";
 import type { TargetSpec } from "../targets/target.ts";
 import { Runner } from "./runner.ts";

@@ -1,13 +1,13 @@
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { EventChannel } from "../../lib/events.ts";
-import { InputError } from "../../lib/text.ts";
+import { InputError } from "../../lib/base/text.ts";
+import { EventChannel } from "../../lib/facilities/events.ts";
 import { buildPeer, runPeer } from "../bench/peer.ts";
 import { launch } from "../campaign/launch.ts";
 import type { FuzzOptions } from "../campaign/options.ts";
-import { denoCommand } from "../child.ts";
-import { inScratch } from "../files.ts";
-import { buildKernel, readKernel } from "../targets/kernel_build.ts";
+import { denoCommand } from "../host/child.ts";
+import { inScratch } from "../host/files.ts";
+import { buildKernel, readKernel } from "../kernel/build.ts";
 import { type Command, JSON_OPTION, TARGET_OPTIONS } from "./command.ts";
 import { logTo } from "./event_log.ts";
 import { clearStatus, count, say, sayJson, showStatus, table, warn } from "./terminal.ts";

@@ -1,10 +1,10 @@
 // What every command has: options, help, and values read with errors that name the option.
 import { fileURLToPath } from "node:url";
 import { parseArgs } from "node:util";
+import { expected, parseJson, readInteger } from "../../lib/base/json.ts";
+import { InputError, quote, unknownName, within } from "../../lib/base/text.ts";
 import { type CpuProfile, CPUS, readCpu } from "../../lib/cpu/profiles.ts";
-import { expected, parseJson, readInteger } from "../../lib/json.ts";
-import { InputError, quote, unknownName, within } from "../../lib/text.ts";
-import { readFile, statOf } from "../files.ts";
+import { readFile, statOf } from "../host/files.ts";
 import type { TargetChoice } from "../targets/open.ts";
 import { say, shellWord, table } from "./terminal.ts";
 

@@ -1,9 +1,9 @@
-import { InputError } from "../../lib/text.ts";
-import { compile } from "../compiler.ts";
-import { inScratch } from "../files.ts";
-import { fuzzLibrary } from "../mutation/trial.ts";
-import { tokenise } from "../mutation/tokens.ts";
-import { buildKernelIn, readKernel } from "../targets/kernel_build.ts";
+import { InputError } from "../../lib/base/text.ts";
+import { compile } from "../host/compiler.ts";
+import { inScratch } from "../host/files.ts";
+import { buildKernelIn, readKernel } from "../kernel/build.ts";
+import { tokenise } from "../kernel/tokens.ts";
+import { fuzzLibrary } from "../mutation/version.ts";
 import { type Command, JSON_OPTION, TARGET_OPTIONS } from "./command.ts";
 import { interruption } from "./signals.ts";
 import { say, sayJson, table } from "./terminal.ts";

@@ -1,5 +1,5 @@
-import { hex } from "../../lib/bytes.ts";
-import { InputError, plural } from "../../lib/text.ts";
+import { hex } from "../../lib/base/bytes.ts";
+import { InputError, plural } from "../../lib/base/text.ts";
 import { checkSilicon } from "../silicon/check.ts";
 import { Helper, illumosProfile } from "../silicon/helper.ts";
 import { type Command, JSON_OPTION } from "./command.ts";

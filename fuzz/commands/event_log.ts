@@ -1,6 +1,6 @@
 import { toJson } from "../../lib/cases/write.ts";
-import type { EventChannel } from "../../lib/events.ts";
-import { attempt, writeAll } from "../files.ts";
+import type { EventChannel } from "../../lib/facilities/events.ts";
+import { attempt, writeAll } from "../host/files.ts";
 
 /** Appends each event to a file as a line of JSON, until a write fails. The caller closes the file. */
 export function logTo(events: EventChannel, path: string): Deno.FsFile {

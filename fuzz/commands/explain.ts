@@ -1,5 +1,6 @@
-import { BUFFER_KINDS, type BufferKind } from "../../lib/abi/buffer_map.ts";
 import { MODELS } from "../../lib/abi/constants.ts";
+import { InputError, oneOf, plural, within } from "../../lib/base/text.ts";
+import { BUFFER_KINDS, type BufferKind } from "../../lib/buffers/map.ts";
 import { isElf, type ReadAt, readCore } from "../../lib/explain/core.ts";
 import { MAX_DUMP_BYTES } from "../../lib/explain/dump.ts";
 import {
@@ -9,11 +10,15 @@ import {
   type ExplainOptions,
   type Explanation,
 } from "../../lib/explain/explain.ts";
-import { type Buffers, type FcfFile, isFcf, MAX_FCF_BYTES } from "../../lib/fcf/format.ts";
-import { readFcf } from "../../lib/fcf/read.ts";
-import { OK } from "../../lib/outcome.ts";
-import { InputError, oneOf, plural, within } from "../../lib/text.ts";
-import { attempt, readFile, readToEnd } from "../files.ts";
+import {
+  type Buffers,
+  type FcfFile,
+  isFcf,
+  MAX_FCF_BYTES,
+} from "../../lib/facilities/fcf/format.ts";
+import { readFcf } from "../../lib/facilities/fcf/read.ts";
+import { OK } from "../../lib/rules/outcome.ts";
+import { attempt, readFile, readToEnd } from "../host/files.ts";
 import { type Arguments, type Command, JSON_OPTION } from "./command.ts";
 import { sayCheckpoint, sayExplanation, showRegister } from "./explain_text.ts";
 import { say, sayJson, saySection, table } from "./terminal.ts";

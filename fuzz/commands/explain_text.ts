@@ -1,12 +1,12 @@
 // Explanations and checkpoints as text.
-import { describeValue, hasNamedBits } from "../../lib/abi/bit_names.ts";
-import { hex } from "../../lib/bytes.ts";
+import { hex } from "../../lib/base/bytes.ts";
+import { decodeText, plural, quote } from "../../lib/base/text.ts";
+import { describeValue, hasNamedBits } from "../../lib/buffers/bit_names.ts";
 import { FAULT_RULES } from "../../lib/cpu/faults.ts";
 import type { Explanation, MapEntry } from "../../lib/explain/explain.ts";
-import type { Buffers, FcfEvent, FcfFile } from "../../lib/fcf/format.ts";
-import { RULES } from "../../lib/rules.ts";
-import { decodeText, plural, quote } from "../../lib/text.ts";
-import { describeFault, describeRule } from "../findings/describe.ts";
+import type { Buffers, FcfEvent, FcfFile } from "../../lib/facilities/fcf/format.ts";
+import { RULES } from "../../lib/rules/rules.ts";
+import { describeFault, describeRule } from "../judge/describe.ts";
 import { saySection, table } from "./terminal.ts";
 
 const LANE_DIGITS = 32;

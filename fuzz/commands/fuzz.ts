@@ -1,6 +1,6 @@
-import { EventChannel } from "../../lib/events.ts";
-import { expected } from "../../lib/json.ts";
-import { messageOf, plural } from "../../lib/text.ts";
+import { expected } from "../../lib/base/json.ts";
+import { messageOf, plural } from "../../lib/base/text.ts";
+import { EventChannel } from "../../lib/facilities/events.ts";
 import { launch } from "../campaign/launch.ts";
 import {
   checkOptions,

@@ -1,12 +1,12 @@
 import { basename } from "node:path";
+import { InputError, plural } from "../../lib/base/text.ts";
 import type { TestCase } from "../../lib/cases/types.ts";
 import { formatCaseFile, plainCase } from "../../lib/cases/write.ts";
-import { runCase } from "../../lib/machine.ts";
-import { InputError, plural } from "../../lib/text.ts";
+import { runCase } from "../../lib/oracle/machine.ts";
 import { FeatureSet } from "../campaign/features.ts";
 import { keptFilesIn, readCaseFileAt, saveFinding, saveKept } from "../campaign/out_folder.ts";
-import { digestOf, jsonFilesIn, statOf } from "../files.ts";
 import { shareCause } from "../findings/cause.ts";
+import { digestOf, jsonFilesIn, statOf } from "../host/files.ts";
 import { type Command, JSON_OPTION } from "./command.ts";
 import { say, sayJson } from "./terminal.ts";
 

@@ -1,10 +1,10 @@
 import { Buffer } from "node:buffer";
-import { InputError, oneOf, plural } from "../../lib/text.ts";
+import { InputError, oneOf, plural } from "../../lib/base/text.ts";
 import { MAX_WORKERS } from "../campaign/options.ts";
 import { Random } from "../generate/random.ts";
+import { readKernel } from "../kernel/build.ts";
 import { applyMutant, type Mutant, mutantsOf } from "../mutation/operators.ts";
-import { tryVersion } from "../mutation/trial.ts";
-import { readKernel } from "../targets/kernel_build.ts";
+import { tryVersion } from "../mutation/version.ts";
 import { type Arguments, type Command, JSON_OPTION, readCount, TARGET_OPTIONS } from "./command.ts";
 import { interruption } from "./signals.ts";
 import {

@@ -1,10 +1,10 @@
+import { InputError } from "../../lib/base/text.ts";
 import { readCaseFile } from "../../lib/cases/read.ts";
 import type { Case } from "../../lib/cases/step.ts";
-import { InputError } from "../../lib/text.ts";
 import { readCaseFileAt } from "../campaign/out_folder.ts";
-import { jsonFilesIn, statOf } from "../files.ts";
-import { learnVariant } from "../probe.ts";
-import { replayCase, type Replayed } from "../replay.ts";
+import { jsonFilesIn, statOf } from "../host/files.ts";
+import { learnVariant } from "../judge/probe.ts";
+import { replayCase, type Replayed } from "../judge/replay.ts";
 import { openTarget, prepareTarget } from "../targets/open.ts";
 import { type Command, JSON_OPTION, TARGET_OPTIONS } from "./command.ts";
 import { interruption } from "./signals.ts";

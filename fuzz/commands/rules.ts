@@ -1,10 +1,10 @@
+import { InputError, oneOf, quote } from "../../lib/base/text.ts";
 import { FAULT_RULES } from "../../lib/cpu/faults.ts";
-import { DEFECTS } from "../../lib/defects.ts";
-import { RULES } from "../../lib/rules.ts";
-import { InputError, oneOf, quote } from "../../lib/text.ts";
-import { PROPERTIES } from "../properties/list.ts";
+import { DEFECTS } from "../../lib/rules/defects.ts";
+import { RULES } from "../../lib/rules/rules.ts";
+import { PROPERTIES } from "../judge/properties/list.ts";
+import { PAGES } from "../pages/pages.ts";
 import { type Command, JSON_OPTION } from "./command.ts";
-import { PAGES } from "../reference.ts";
 import { say, sayJson, saySection } from "./terminal.ts";
 
 /** An exact id finds that one alone, so that D1 does not also find D10. */

@@ -1,7 +1,7 @@
 // Standard output and error. Everything written here is escaped first, whoever it came from.
+import { printable } from "../../lib/base/text.ts";
 import { toJson } from "../../lib/cases/write.ts";
-import { printable } from "../../lib/text.ts";
-import { writeAll } from "../files.ts";
+import { writeAll } from "../host/files.ts";
 
 type Stream = typeof Deno.stdout;
 const ERASE_LINE = "\r\x1b[K";

@@ -2,10 +2,10 @@
 // read, in every register. Findings that share any cause are therefore reported as one.
 import { type Case, Step, UNSET } from "../../lib/cases/step.ts";
 import type { Variant } from "../../lib/kernel/seam.ts";
-import { runCase } from "../../lib/machine.ts";
-import { CRASH, OK, type Outcome } from "../../lib/outcome.ts";
-import { HARNESS, type Rule } from "../../lib/rules.ts";
-import { firstMismatch } from "../judge.ts";
+import { runCase } from "../../lib/oracle/machine.ts";
+import { CRASH, OK, type Outcome } from "../../lib/rules/outcome.ts";
+import { HARNESS, type Rule } from "../../lib/rules/rules.ts";
+import { firstMismatch } from "../judge/judge.ts";
 import { runOne, supports, type Target } from "../targets/target.ts";
 import { familyOf, gistOf, type Problem } from "./problem.ts";
 

@@ -1,17 +1,13 @@
 // From a problem to a finding: minimised, blamed, described, and ready to be a case file.
 import { createHash } from "node:crypto";
-import { Arena } from "../../lib/bytes.ts";
-import { describeDifference } from "../../lib/cases/compare.ts";
+import { Arena } from "../../lib/base/bytes.ts";
 import type { Case } from "../../lib/cases/step.ts";
 import { formatCaseFile, plainCase, toJson } from "../../lib/cases/write.ts";
-import { DEFECTS } from "../../lib/defects.ts";
 import type { Variant } from "../../lib/kernel/seam.ts";
-import { runCase } from "../../lib/machine.ts";
-import { CRASH, type Outcome } from "../../lib/outcome.ts";
-import { judge } from "../judge.ts";
-import { withExpectations } from "../record.ts";
-import { supports, type Target } from "../targets/target.ts";
-import { type Blame, blame } from "./cause.ts";
+import { describeDifference } from "../../lib/oracle/compare.ts";
+import { runCase } from "../../lib/oracle/machine.ts";
+import { DEFECTS } from "../../lib/rules/defects.ts";
+import { CRASH, type Outcome } from "../../lib/rules/outcome.ts";
 import {
   describeFault,
   describeRule,
@@ -19,7 +15,11 @@ import {
   describeSpeech,
   describeStep,
   describeViolation,
-} from "./describe.ts";
+} from "../judge/describe.ts";
+import { withExpectations } from "../judge/expectations.ts";
+import { judge } from "../judge/judge.ts";
+import { supports, type Target } from "../targets/target.ts";
+import { type Blame, blame } from "./cause.ts";
 import { minimise } from "./minimise.ts";
 import { type Problem, problemsIn } from "./problem.ts";
 

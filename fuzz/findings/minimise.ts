@@ -2,11 +2,11 @@
 // from a valid buffer.
 import { USER_LIMIT } from "../../lib/abi/constants.ts";
 import { type Placement, placementsOf } from "../../lib/abi/xregs.ts";
-import type { Field } from "../../lib/bytes.ts";
+import type { Field } from "../../lib/base/bytes.ts";
 import { type Case, type Setup, type Step, UNSET } from "../../lib/cases/step.ts";
 import { DEFAULT_HARDWARE } from "../../lib/cpu/processor.ts";
 import { cpuWith } from "../../lib/cpu/profiles.ts";
-import { changedFields, type Slot, slotsOf } from "./baseline.ts";
+import { changedFields, type Slot, slotsOf } from "../generate/baseline.ts";
 import { simplerSteps, withEntries } from "./reshape.ts";
 import { shrink, shrinkBits } from "./shrink.ts";
 
@@ -66,7 +66,7 @@ class Minimiser {
     const { bytes, baseline, replace } = slot;
     const keepOnly = (kept: readonly Field[]) => {
       const candidate = baseline.clone();
-      for (const field of kept) candidate.take(field, bytes);
+      for (const field of kept) candidate.copyField(field, bytes);
       return this.attemptStep(index, replace(candidate));
     };
     const fields = await shrink(changedFields(slot), keepOnly);

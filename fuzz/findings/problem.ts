@@ -1,9 +1,9 @@
 // What is wrong in a case, named so that the same thing can be recognised in another.
 import type { Case } from "../../lib/cases/step.ts";
-import { defectsOf } from "../../lib/defects.ts";
-import { CRASH, type Outcome } from "../../lib/outcome.ts";
-import type { Mismatch, Verdict } from "../judge.ts";
-import type { Violation } from "../properties/list.ts";
+import { defectsOf } from "../../lib/rules/defects.ts";
+import { CRASH, type Outcome } from "../../lib/rules/outcome.ts";
+import type { Judgement, Mismatch } from "../judge/judge.ts";
+import type { Violation } from "../judge/properties/list.ts";
 
 export interface Problem {
   readonly step: number;
@@ -37,7 +37,7 @@ function symptomOf({ key }: Mismatch, expected: Outcome, actual: Outcome): strin
 /** Known defects are problems only if `strict`. */
 export function problemsIn(
   { steps }: Case,
-  { mismatch, violation, excused }: Verdict,
+  { mismatch, violation, excused }: Judgement,
   expected: readonly Outcome[],
   actual: readonly Outcome[],
   strict: boolean,

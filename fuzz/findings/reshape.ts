@@ -1,6 +1,4 @@
 // Simpler steps that might do the same: another operation, fewer entries, a plainer address.
-import { ucxPlacements } from "../../lib/abi/buffer_map.ts";
-import { DEFAULT_ADDRESS, writeUcxHeader } from "../../lib/abi/build.ts";
 import { LEGACY, PCSFPREG, PCSXREG, UC_XSAVE } from "../../lib/abi/constants.ts";
 import {
   FPREGS_SIZE,
@@ -13,9 +11,11 @@ import {
   XSAVE_ENTRY,
 } from "../../lib/abi/structs.ts";
 import { emptyXregs, placeEntries, type Placement, placementsOf } from "../../lib/abi/xregs.ts";
-import { lasting, roundUp, Span } from "../../lib/bytes.ts";
-import { debuggerOf, WORD_SIZE } from "../../lib/callers/proc.ts";
-import { OP_FIELDS, type Setup, Step } from "../../lib/cases/step.ts";
+import { lasting, roundUp, Span } from "../../lib/base/bytes.ts";
+import { DEFAULT_ADDRESS, writeUcxHeader } from "../../lib/buffers/build.ts";
+import { ucxPlacements } from "../../lib/buffers/map.ts";
+import { WORD_SIZE } from "../../lib/callers/proc.ts";
+import { debuggerOf, OP_FIELDS, type Setup, Step } from "../../lib/cases/step.ts";
 
 /** These entries alone, laid out afresh, without the state bits of those that went. */
 export function withEntries(xregs: Span, kept: readonly Placement[]): Span {

@@ -1,5 +1,5 @@
 // Finding the least that still fails, among items or among the bits of a buffer.
-import type { Field, Span } from "../../lib/bytes.ts";
+import type { Field, Span } from "../../lib/base/bytes.ts";
 
 /** The items that `holds` cannot do without: drops halves, then quarters, and so on. */
 export async function shrink<T>(

@@ -1,14 +1,14 @@
 // Makers for the steps that read or write a buffer.
 import { isLive, type Model, PCNULL, PCSFPREG, PCSXREG } from "../../lib/abi/constants.ts";
 import { UCONTEXT, ucxLength } from "../../lib/abi/structs.ts";
-import { EMPTY, roundUp, type Span } from "../../lib/bytes.ts";
+import { EMPTY, roundUp, type Span } from "../../lib/base/bytes.ts";
 import { WORD_SIZE } from "../../lib/callers/proc.ts";
 import type { Op, Step } from "../../lib/cases/step.ts";
-import type { Outcome } from "../../lib/outcome.ts";
+import type { Outcome } from "../../lib/rules/outcome.ts";
 import { someAddress, someBoundary, validContext } from "./context.ts";
 import { anyway, type Draft, inUserThread, type Maker, someThread } from "./draft.ts";
 import { validFpregs } from "./fpregs.ts";
-import { copyStep, spoilStep } from "./mutate.ts";
+import { copyStep, spoilStep } from "./spoil.ts";
 import { validXregs } from "./xregs.ts";
 
 /** Chooses the thread of a /proc step: mostly the one that the last step acted on. */

@@ -1,7 +1,7 @@
 // Whole cases: new ones, and changes to those that were kept. The oracle runs as a case is made,
 // which tells the makers what is possible, and leaves the expected outcomes behind.
 import { type Model, MODELLED, USER_LIMIT } from "../../lib/abi/constants.ts";
-import type { Arena } from "../../lib/bytes.ts";
+import type { Arena } from "../../lib/base/bytes.ts";
 import type { System } from "../../lib/callers/system.ts";
 import {
   areBasic,
@@ -16,11 +16,11 @@ import { DEFAULT_HARDWARE } from "../../lib/cpu/processor.ts";
 import { BUILT_IN_CPUS, type Cpu, readCpu } from "../../lib/cpu/profiles.ts";
 import { ModelFpu } from "../../lib/kernel/model.ts";
 import type { Variant } from "../../lib/kernel/seam.ts";
-import { Machine } from "../../lib/machine.ts";
-import type { Outcome } from "../../lib/outcome.ts";
+import { Machine } from "../../lib/oracle/machine.ts";
+import type { Outcome } from "../../lib/rules/outcome.ts";
 import type { Draft } from "./draft.ts";
-import { copyStep, spoilStep } from "./mutate.ts";
 import { Random, weighted } from "./random.ts";
+import { copyStep, spoilStep } from "./spoil.ts";
 import { makeStep } from "./steps.ts";
 import { someOf } from "./values.ts";
 
@@ -125,11 +125,11 @@ const MAX_GENERATED_STEPS = 32;
 const ATTEMPTS = 8;
 
 /** A case, and what the oracle made of it. */
-export interface Trial extends Case {
+export interface Generated extends Case {
   readonly outcomes: readonly Outcome[];
 }
 
-class CaseDraft implements Draft, Trial {
+class CaseDraft implements Draft, Generated {
   readonly name = "";
   readonly steps: Step[] = [];
   readonly outcomes: Outcome[] = [];
@@ -166,7 +166,7 @@ class CaseDraft implements Draft, Trial {
   }
 }
 
-export class Generator {
+export class CaseGenerator {
   readonly #fpu = new ModelFpu();
   readonly #themes: { ops: Op[]; elsewhere: number; kinds: ThreadKind[] }[];
   readonly #reads: Op[];
@@ -188,7 +188,7 @@ export class Generator {
   }
 
   /** The case with this number. Its buffers last until the arena is reset. */
-  generate(index: number, kept: readonly Case[], keptCount: number = kept.length): Trial {
+  generate(index: number, kept: readonly Case[], keptCount: number = kept.length): Generated {
     const random = new Random(this.seed, index);
     const { ops: theme, elsewhere, kinds } = random.pick(this.#themes);
     const mutates = random.percent(20) && keptCount > 0;

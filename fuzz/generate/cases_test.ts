@@ -1,20 +1,20 @@
 import assert from "node:assert/strict";
 import { MODELS } from "../../lib/abi/constants.ts";
 import { COMPONENTS, FXSAVE, UCX } from "../../lib/abi/structs.ts";
-import { Arena } from "../../lib/bytes.ts";
+import { Arena } from "../../lib/base/bytes.ts";
 import { readCase } from "../../lib/cases/read.ts";
 import { OPS } from "../../lib/cases/step.ts";
 import { plainCase, toJson } from "../../lib/cases/write.ts";
-import { ALL_SITES } from "../../lib/defects.ts";
 import { SHIPPED } from "../../lib/kernel/seam.ts";
-import { runCase } from "../../lib/machine.ts";
-import { NUMBERED_RULES } from "../../lib/rules.ts";
-import { checkProperties } from "../properties/check.ts";
-import { ALL_CPUS, Generator, type Trial } from "./cases.ts";
+import { runCase } from "../../lib/oracle/machine.ts";
+import { ALL_SITES } from "../../lib/rules/defects.ts";
+import { NUMBERED_RULES } from "../../lib/rules/rules.ts";
+import { checkProperties } from "../judge/properties/check.ts";
+import { ALL_CPUS, CaseGenerator, type Generated } from "./cases.ts";
 
-function* trials(count: number, seed = 1, variant = SHIPPED): Iterable<Trial> {
+function* samples(count: number, seed = 1, variant = SHIPPED): Iterable<Generated> {
   const arena = new Arena(1 << 20);
-  const generator = new Generator(
+  const generator = new CaseGenerator(
     seed,
     { ops: OPS, models: MODELS, cpus: ALL_CPUS },
     variant,
@@ -24,7 +24,7 @@ function* trials(count: number, seed = 1, variant = SHIPPED): Iterable<Trial> {
 }
 
 const texts = (count: number, seed: number) =>
-  Array.from(trials(count, seed), (trial) => toJson(plainCase(trial)));
+  Array.from(samples(count, seed), (sample) => toJson(plainCase(sample)));
 
 Deno.test("a seed always gives the same cases, and another seed others", () => {
   assert.deepEqual(texts(50, 7), texts(50, 7));
@@ -32,24 +32,24 @@ Deno.test("a seed always gives the same cases, and another seed others", () => {
 });
 
 Deno.test("a generated case does the same once it has been through a file", () => {
-  const seen = (outcomes: Trial["outcomes"]) =>
+  const seen = (outcomes: Generated["outcomes"]) =>
     outcomes.map(({ rule, data, ucontext }) => [rule.id, data!.toHex(), ucontext!.toHex()]);
-  for (const trial of trials(2000)) {
+  for (const sample of samples(2000)) {
     assert.deepEqual(
-      seen(runCase(readCase(JSON.parse(toJson(plainCase(trial)))))),
-      seen(trial.outcomes),
+      seen(runCase(readCase(JSON.parse(toJson(plainCase(sample)))))),
+      seen(sample.outcomes),
     );
   }
 });
 
 Deno.test("with every known defect fixed, the oracle breaks no property at all", () => {
-  for (const trial of trials(30_000, 2, { ...SHIPPED, fixed: ALL_SITES })) {
-    assert.deepEqual(checkProperties(trial, trial.outcomes), []);
+  for (const sample of samples(30_000, 2, { ...SHIPPED, fixed: ALL_SITES })) {
+    assert.deepEqual(checkProperties(sample, sample.outcomes), []);
   }
 });
 
 /** The kinds of fault that other systems have had, among those that a case reaches. */
-function* lessonsIn({ setup: { cpu }, steps, outcomes }: Trial): Iterable<string> {
+function* lessonsIn({ setup: { cpu }, steps, outcomes }: Generated): Iterable<string> {
   for (const [i, { op }] of steps.entries()) {
     const { errno, rule, rules, faults: [fault], data, ucontext, edges = [] } = outcomes[i];
     const hit = (id: string) => rules.some((one) => one.id === id);
@@ -105,9 +105,9 @@ Deno.test("the generator reaches every rule, and each kind of fault seen elsewhe
     ...Array.from({ length: 16 }, (_, n) => `subset ${(n & 1) << 2 | (n & 14) << 4}`),
     ...["xregs.set", "context.set"].flatMap((op) => [`11008 ${op} 0`, `11008 ${op} 1`]),
   ]);
-  for (const trial of trials(40_000)) {
-    for (const lesson of lessonsIn(trial)) wanted.delete(lesson);
-    for (const { rules } of trial.outcomes) for (const { id } of rules) wanted.delete(id);
+  for (const sample of samples(40_000)) {
+    for (const lesson of lessonsIn(sample)) wanted.delete(lesson);
+    for (const { rules } of sample.outcomes) for (const { id } of rules) wanted.delete(id);
   }
   assert.deepEqual([...wanted], []);
 });

@@ -1,13 +1,13 @@
 // Valid arguments for setcontext, and ways to spoil them.
-import { ucxPlacements } from "../../lib/abi/buffer_map.ts";
-import { DEFAULT_ADDRESS, writeUcxHeader } from "../../lib/abi/build.ts";
 import { INITIAL_SP, LEGACY, MODELLED, UC_ALL, UC_FPU, UC_XSAVE } from "../../lib/abi/constants.ts";
 import { UCONTEXT, UCX, ucxLength } from "../../lib/abi/structs.ts";
-import { EMPTY, type Span } from "../../lib/bytes.ts";
+import { EMPTY, type Span } from "../../lib/base/bytes.ts";
+import { DEFAULT_ADDRESS, writeUcxHeader } from "../../lib/buffers/build.ts";
+import { ucxPlacements } from "../../lib/buffers/map.ts";
 import type { Region } from "../../lib/cases/step.ts";
 import { fillFpregs } from "./fpregs.ts";
 import { weighted } from "./random.ts";
-import type { Mutator, Source } from "./source.ts";
+import type { Source, Spoiler } from "./source.ts";
 import { fillRegisters, flipBit, nudge, someOf } from "./values.ts";
 
 /** The first region is taken to start with the uc_xsave_t. */
@@ -70,7 +70,7 @@ export function validContext(source: Source): ContextArguments {
   return { ucontext, memory: [{ at, data }] };
 }
 
-/** A mutator of the uc_xsave_t, which does nothing once the header is gone. */
+/** A spoiler of the uc_xsave_t, which does nothing once the header is gone. */
 function onUcx(apply: (source: Source, ucx: Span, context: ContextArguments) => void) {
   return (source: Source, context: ContextArguments): void => {
     const ucx = context.memory[0]?.data ?? EMPTY;
@@ -85,8 +85,8 @@ function moveTo(source: Source, context: ContextArguments, address: bigint): voi
   context.memory[0] = { at, data: context.memory[0].data };
 }
 
-export const CONTEXT_MUTATORS: readonly Mutator<ContextArguments>[] = weighted<
-  Mutator<ContextArguments>
+export const CONTEXT_SPOILERS: readonly Spoiler<ContextArguments>[] = weighted<
+  Spoiler<ContextArguments>
 >([{
   name: "uc_xsave_t header field",
   weight: 8,

@@ -3,7 +3,7 @@
 import type { Model } from "../../lib/abi/constants.ts";
 import type { System } from "../../lib/callers/system.ts";
 import { MAX_THREADS, type Step } from "../../lib/cases/step.ts";
-import type { Outcome } from "../../lib/outcome.ts";
+import type { Outcome } from "../../lib/rules/outcome.ts";
 import type { Source } from "./source.ts";
 
 /** A case in the making. */

@@ -1,9 +1,9 @@
 // Valid fpregsets, and ways to spoil one.
 import type { Model } from "../../lib/abi/constants.ts";
 import { FPREGS, FPREGS32, FPREGS_SIZE, FXSAVE } from "../../lib/abi/structs.ts";
-import type { Span } from "../../lib/bytes.ts";
+import type { Span } from "../../lib/base/bytes.ts";
 import { weighted } from "./random.ts";
-import type { Mutator, Source } from "./source.ts";
+import type { Source, Spoiler } from "./source.ts";
 import {
   fillLegacy,
   fillNoise,
@@ -41,7 +41,7 @@ export function validFpregs(source: Source, model: Model): Span {
   return fpregs;
 }
 
-export const FPREGS_MUTATORS: readonly Mutator<Span>[] = weighted<Mutator<Span>>([{
+export const FPREGS_SPOILERS: readonly Spoiler<Span>[] = weighted<Spoiler<Span>>([{
   name: "one field",
   weight: 6,
   apply({ random }, fpregs) {

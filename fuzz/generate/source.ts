@@ -1,4 +1,4 @@
-import type { Arena } from "../../lib/bytes.ts";
+import type { Arena } from "../../lib/base/bytes.ts";
 import type { Setup } from "../../lib/cases/step.ts";
 import type { Random } from "./random.ts";
 
@@ -9,7 +9,7 @@ export interface Source {
   readonly setup: Setup;
 }
 
-export interface Mutator<T> {
+export interface Spoiler<T> {
   readonly name: string;
   readonly weight: number;
   /** Gets a copy that it may change, and must cope with one that is already spoiled. */

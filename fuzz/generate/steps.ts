@@ -15,7 +15,7 @@ import {
 import { BUFFER_MAKERS } from "./buffer_steps.ts";
 import { asAddress, someAddress } from "./context.ts";
 import { anyway, type Draft, inUserThread, type Maker, someThread } from "./draft.ts";
-import { spoilXregs } from "./mutate.ts";
+import { spoilXregs } from "./spoil.ts";
 import { fillLegacy, fillRegisters, nudge, someFcw, someFsw, someMxcsr } from "./values.ts";
 import { validXregs } from "./xregs.ts";
 

@@ -7,7 +7,7 @@ import {
   MXCSR_INIT,
 } from "../../lib/abi/constants.ts";
 import { FXSAVE, X87_POINTERS } from "../../lib/abi/structs.ts";
-import { type Field, Span } from "../../lib/bytes.ts";
+import { type Field, Span } from "../../lib/base/bytes.ts";
 import { Random } from "./random.ts";
 
 /** Slicing fixed noise is many times faster than making more. */

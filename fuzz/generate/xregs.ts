@@ -23,9 +23,9 @@ import {
   type Placement,
   placementsOf,
 } from "../../lib/abi/xregs.ts";
-import { roundUp, type Span } from "../../lib/bytes.ts";
+import { roundUp, type Span } from "../../lib/base/bytes.ts";
 import { weighted } from "./random.ts";
-import type { Mutator, Source } from "./source.ts";
+import type { Source, Spoiler } from "./source.ts";
 import { fillLegacy, fillNoise, fillRegisters, flipBit, nudge, someOf } from "./values.ts";
 
 /** As the kernel lays them out, or with entries dropped, added, repeated, shuffled and spaced. */
@@ -105,7 +105,7 @@ function withLongTable({ arena }: Source, xregs: Span, count: number): Span | vo
   return longer;
 }
 
-export const XREGS_MUTATORS: readonly Mutator<Span>[] = weighted<Mutator<Span>>([{
+export const XREGS_SPOILERS: readonly Spoiler<Span>[] = weighted<Spoiler<Span>>([{
   name: "header field",
   weight: 6,
   apply: ({ random }, xregs) => nudge(random, xregs, random.pick(PRX.elements)),

@@ -1,5 +1,5 @@
 // The faults that can be planted. Each operator is general: none knows anything of fpu.c.
-import { isName, split, type Token, tokenise } from "./tokens.ts";
+import { isName, split, type Token, tokenise } from "../kernel/tokens.ts";
 
 export interface Mutant {
   /** The function or variable that it changes. */

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { assertExit, cli, FPU_C, hasProgram, kernelTest, processTest } from "../testing.ts";
+import { assertExit, cli, FPU_C, hasProgram, kernelTest, processTest } from "../host/testing.ts";
 import { applyMutant, mutantsOf } from "./operators.ts";
 
 const SOURCE = `

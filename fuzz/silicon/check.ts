@@ -1,20 +1,20 @@
 // Holds a processor against the CPU model on many images, and minimises each kind of difference.
-import { describeValue } from "../../lib/abi/bit_names.ts";
 import { MODELLED } from "../../lib/abi/constants.ts";
-import { Arena, hex, lasting } from "../../lib/bytes.ts";
-import { changedFields } from "../findings/baseline.ts";
+import { Arena, hex, lasting } from "../../lib/base/bytes.ts";
+import { describeValue } from "../../lib/buffers/bit_names.ts";
 import { shrinkBits } from "../findings/shrink.ts";
+import { changedFields } from "../generate/baseline.ts";
 import { Random } from "../generate/random.ts";
-import { type Deviation, deviationOf, fieldsOf } from "./accept.ts";
+import { type Deviation, deviationOf, fieldsOf } from "./deviation.ts";
+import { type Experiment, type Instruction, plainImage, someExperiment } from "./experiment.ts";
 import type { Helper } from "./helper.ts";
-import { type Instruction, plainImage, someTrial, type Trial } from "./trial.ts";
 
 export interface SiliconDifference {
   /** What was expected against what happened. */
   readonly text: string;
   /** How many images showed it. */
   count: number;
-  /** The minimal trial, a line for each part. */
+  /** The minimal experiment, a line for each part. */
   readonly steps: string[];
   /** Its image in hex. */
   readonly image: string;
@@ -29,39 +29,39 @@ export interface SiliconReport {
 
 const BATCH = 256;
 
-function* simplerTrials(trial: Trial): Generator<Trial> {
-  yield { ...trial, busy: false };
-  yield { ...trial, fill: 0 };
+function* simplerExperiments(experiment: Experiment): Generator<Experiment> {
+  yield { ...experiment, busy: false };
+  yield { ...experiment, fill: 0 };
   for (const part of ["restore", "save"] as const) {
     for (
-      const change of [{ skew: 0 }, { highMask: 0, mask: trial[part].mask & MODELLED }, {
+      const change of [{ skew: 0 }, { highMask: 0, mask: experiment[part].mask & MODELLED }, {
         highMask: 0,
         mask: MODELLED,
       }, { wide: true }]
     ) {
-      yield { ...trial, [part]: { ...trial[part], ...change } };
+      yield { ...experiment, [part]: { ...experiment[part], ...change } };
     }
   }
 }
 
 async function minimise(
   helper: Helper,
-  found: Trial,
+  found: Experiment,
   deviation: Deviation,
-): Promise<[Trial, Deviation]> {
-  let best: [Trial, Deviation] = [found, deviation];
-  const attempt = async (trial: Trial): Promise<boolean> => {
-    const [result] = await helper.run([trial]);
-    const again = deviationOf(helper.host, helper.busy, trial, result, lasting);
-    if (again?.signature === deviation.signature) best = [trial, again];
-    return best[0] === trial;
+): Promise<[Experiment, Deviation]> {
+  let best: [Experiment, Deviation] = [found, deviation];
+  const attempt = async (experiment: Experiment): Promise<boolean> => {
+    const [result] = await helper.run([experiment]);
+    const again = deviationOf(helper.host, helper.busy, experiment, result, lasting);
+    if (again?.signature === deviation.signature) best = [experiment, again];
+    return best[0] === experiment;
   };
   const plain = plainImage(helper.host);
   const whole = [{ name: "image", offset: 0, size: plain.length }];
   for (let pass = 0; pass < 2; pass++) {
     await shrinkBits(best[0].image, plain, whole, (image) => attempt({ ...best[0], image }));
-    const count = [...simplerTrials(found)].length;
-    for (let i = 0; i < count; i++) await attempt([...simplerTrials(best[0])][i]);
+    const count = [...simplerExperiments(found)].length;
+    for (let i = 0; i < count; i++) await attempt([...simplerExperiments(best[0])][i]);
   }
   return best;
 }
@@ -75,7 +75,10 @@ function describeInstruction({ name, wide, mask, highMask, skew }: Instruction<s
   }`;
 }
 
-function describeTrial({ host }: Helper, { busy, restore, image, save, fill }: Trial): string[] {
+function describeExperiment(
+  { host }: Helper,
+  { busy, restore, image, save, fill }: Experiment,
+): string[] {
   const fields = fieldsOf(host, image);
   const changes = changedFields({ bytes: image, baseline: plainImage(host), fields })
     .map((field) => `${field.name}=${describeValue(field.name, image.big(field))}`);
@@ -102,21 +105,21 @@ export async function checkSilicon(
   while (report.images < images && !signal?.aborted) {
     arena.reset();
     const length = Math.min(BATCH, images - report.images);
-    const trials = Array.from(
+    const experiments = Array.from(
       { length },
-      (_, i) => someTrial(new Random(seed, report.images + i), host, arena),
+      (_, i) => someExperiment(new Random(seed, report.images + i), host, arena),
     );
-    for (const [i, result] of (await helper.run(trials)).entries()) {
+    for (const [i, result] of (await helper.run(experiments)).entries()) {
       if (result.restoreSignal || result.saveSignal) report.faults++;
-      const deviation = deviationOf(host, busy, trials[i], result, arena);
+      const deviation = deviationOf(host, busy, experiments[i], result, arena);
       if (!deviation) continue;
       if (!bySignature.has(deviation.signature)) {
-        const [trial, { text }] = await minimise(helper, trials[i], deviation);
+        const [experiment, { text }] = await minimise(helper, experiments[i], deviation);
         const difference = {
           text,
           count: 0,
-          steps: describeTrial(helper, trial),
-          image: trial.image.toHex(),
+          steps: describeExperiment(helper, experiment),
+          image: experiment.image.toHex(),
         };
         bySignature.set(deviation.signature, difference);
       }

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { readCpu } from "../../lib/cpu/profiles.ts";
-import { assertExit, cli, hasProgram, processTest } from "../testing.ts";
+import { assertExit, cli, hasProgram, processTest } from "../host/testing.ts";
 
 const canRun = Deno.build.arch === "x86_64" && hasProgram("cc");
 

@@ -1,6 +1,6 @@
 /*
  * Runs save and restore instructions on its own buffers, in user mode. It first writes a struct
- * host, and reads the image of a busy register file. Then for each struct trial and image that it
+ * host, and reads the image of a busy register file. Then for each struct experiment and image that it
  * reads, it writes a struct result and the area that was saved into.
  *
  * Built with -mgeneral-regs-only, so that nothing between the instructions touches the registers.
@@ -23,7 +23,7 @@ struct host {
 	uint32_t magic, xcr0, max_size, mxcsr_mask, features, offsets[4];
 	char brand[48];
 };
-struct trial {
+struct experiment {
 	uint64_t restore_mask, save_mask;
 	uint8_t restore, restore_wide, restore_skew, save, save_wide, save_skew, busy, fill;
 };
@@ -31,7 +31,7 @@ struct result { uint32_t restore_signal, save_signal; };
 
 static _Alignas(64) uint8_t initial[ROOM], busy[ROOM], input[ROOM], output[ROOM];
 static struct host host = { .magic = 0x55504658 };
-static struct trial trial;
+static struct experiment experiment;
 static struct result result;
 static uint32_t *volatile blame;
 static sigjmp_buf escape;
@@ -65,26 +65,26 @@ load_everything(const uint8_t *area)
 static void
 run(void)
 {
-	const uint8_t *from = input + trial.restore_skew;
-	uint8_t *to = output + trial.save_skew;
+	const uint8_t *from = input + experiment.restore_skew;
+	uint8_t *to = output + experiment.save_skew;
 	uint64_t allowed = SAFE | ~(uint64_t)host.xcr0;
 
 	blame = &result.restore_signal;
-	load_everything(trial.busy ? busy : initial);
-	if (trial.restore == FXRSTOR)
-		RUN_EITHER(trial.restore_wide, "fxrstor", from, 0);
+	load_everything(experiment.busy ? busy : initial);
+	if (experiment.restore == FXRSTOR)
+		RUN_EITHER(experiment.restore_wide, "fxrstor", from, 0);
 	else
-		RUN_EITHER(trial.restore_wide, "xrstor", from, trial.restore_mask & allowed);
+		RUN_EITHER(experiment.restore_wide, "xrstor", from, experiment.restore_mask & allowed);
 
 	blame = &result.save_signal;
-	if (trial.save == FXSAVE)
-		RUN_EITHER(trial.save_wide, "fxsave", to, 0);
-	else if (trial.save == XSAVE)
-		RUN_EITHER(trial.save_wide, "xsave", to, trial.save_mask & allowed);
-	else if (trial.save == XSAVEOPT)
-		RUN_EITHER(trial.save_wide, "xsaveopt", to, trial.save_mask & allowed);
+	if (experiment.save == FXSAVE)
+		RUN_EITHER(experiment.save_wide, "fxsave", to, 0);
+	else if (experiment.save == XSAVE)
+		RUN_EITHER(experiment.save_wide, "xsave", to, experiment.save_mask & allowed);
+	else if (experiment.save == XSAVEOPT)
+		RUN_EITHER(experiment.save_wide, "xsaveopt", to, experiment.save_mask & allowed);
 	else
-		RUN_EITHER(trial.save_wide, "xsavec", to, trial.save_mask & allowed);
+		RUN_EITHER(experiment.save_wide, "xsavec", to, experiment.save_mask & allowed);
 }
 
 static void
@@ -127,17 +127,17 @@ main(void)
 
 	while (fread(&count, 4, 1, stdin) == 1) {
 		for (; count > 0; count--) {
-			if (fread(&trial, sizeof (trial), 1, stdin) != 1 ||
-			    fread(input + trial.restore_skew, size, 1, stdin) != 1)
+			if (fread(&experiment, sizeof (experiment), 1, stdin) != 1 ||
+			    fread(input + experiment.restore_skew, size, 1, stdin) != 1)
 				return (1);
-			memset(output + trial.save_skew, trial.fill, size);
+			memset(output + experiment.save_skew, experiment.fill, size);
 			result = (struct result){ 0 };
 			if (sigsetjmp(escape, 0) == 0)
 				run();
 			/* The C library and the kernel only ever see the initial state. */
 			load_everything(initial);
 			fwrite(&result, sizeof (result), 1, stdout);
-			fwrite(output + trial.save_skew, size, 1, stdout);
+			fwrite(output + experiment.save_skew, size, 1, stdout);
 		}
 		fflush(stdout);
 	}

@@ -1,17 +1,17 @@
 // Builds helper.c and talks to it, on the processor itself or under an emulator.
 import { join } from "node:path";
 import { MODELLED } from "../../lib/abi/constants.ts";
-import { layout } from "../../lib/abi/layout.ts";
 import { COMPONENTS } from "../../lib/abi/structs.ts";
 import { compactedOffset } from "../../lib/abi/xsave.ts";
-import { roundUp, Span } from "../../lib/bytes.ts";
+import { roundUp, Span } from "../../lib/base/bytes.ts";
+import { layout } from "../../lib/base/layout.ts";
+import { InputError, within } from "../../lib/base/text.ts";
 import type { Restore, Save } from "../../lib/cpu/processor.ts";
 import { type CpuProfile, profileOf, readCpu } from "../../lib/cpu/profiles.ts";
-import { InputError, within } from "../../lib/text.ts";
-import { Child, ChildFailure } from "../child.ts";
-import { cached, compile, writeFiles } from "../compiler.ts";
+import { Child, ChildFailure } from "../host/child.ts";
+import { cached, compile, writeFiles } from "../host/compiler.ts";
+import { busyImage, type Experiment, type Host, type Result } from "./experiment.ts";
 import source from "./helper.c" with { type: "text" };
-import { busyImage, type Host, type Result, type Trial } from "./trial.ts";
 
 const FLAGS = ["-std=gnu11", "-O1", "-mgeneral-regs-only"];
 const MAGIC = 0x55504658;
@@ -24,7 +24,7 @@ const HOST = layout(84, {
   offsets: [20, 4, 4, "offset#"],
   brand: [36, 48],
 });
-const TRIAL = layout(24, {
+const EXPERIMENT = layout(24, {
   restoreMask: [0, 8],
   saveMask: [8, 8],
   restore: [16, 3],
@@ -102,15 +102,15 @@ export class Helper implements AsyncDisposable {
     }
   }
 
-  async run(trials: readonly Trial[]): Promise<Result[]> {
+  async run(experiments: readonly Experiment[]): Promise<Result[]> {
     const { areaSize } = this.host;
-    const request = Span.over(new Uint8Array(trials.length * (TRIAL.sizeof + areaSize)));
-    trials.forEach((trial, i) => {
-      const record = request.slice(i * (TRIAL.sizeof + areaSize));
+    const request = Span.over(new Uint8Array(experiments.length * (EXPERIMENT.sizeof + areaSize)));
+    experiments.forEach((experiment, i) => {
+      const record = request.slice(i * (EXPERIMENT.sizeof + areaSize));
       for (
         const [{ name, wide, mask, highMask, skew }, masks, form, names] of [
-          [trial.restore, TRIAL.restoreMask, TRIAL.restore, RESTORES as string[]],
-          [trial.save, TRIAL.saveMask, TRIAL.save, SAVES as string[]],
+          [experiment.restore, EXPERIMENT.restoreMask, EXPERIMENT.restore, RESTORES as string[]],
+          [experiment.save, EXPERIMENT.saveMask, EXPERIMENT.save, SAVES as string[]],
         ] as const
       ) {
         record.setU32(masks.offset, mask);
@@ -119,15 +119,15 @@ export class Helper implements AsyncDisposable {
           record.setU8(form.offset + j, byte)
         );
       }
-      record.set(TRIAL.busy, Number(trial.busy));
-      record.set(TRIAL.fill, trial.fill);
-      record.put(TRIAL.sizeof, trial.image);
+      record.set(EXPERIMENT.busy, Number(experiment.busy));
+      record.set(EXPERIMENT.fill, experiment.fill);
+      record.put(EXPERIMENT.sizeof, experiment.image);
     });
-    this.child.send(word(trials.length));
+    this.child.send(word(experiments.length));
     this.child.send(request.heap);
 
-    const reply = await receive(this.child, trials.length * (RESULT.sizeof + areaSize));
-    return trials.map((_, i) => {
+    const reply = await receive(this.child, experiments.length * (RESULT.sizeof + areaSize));
+    return experiments.map((_, i) => {
       const record = reply.slice(i * (RESULT.sizeof + areaSize));
       const [restoreSignal, saveSignal] = RESULT.elements.map((field) => record.get(field));
       return { restoreSignal, saveSignal, area: record.slice(RESULT.sizeof, areaSize) };

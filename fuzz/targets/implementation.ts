@@ -1,12 +1,5 @@
 // Somebody else's implementation: what it declares, and how its answers are read.
 import { type Model, MODELS } from "../../lib/abi/constants.ts";
-import { MODEL } from "../../lib/cases/fields.ts";
-import { readExpectation } from "../../lib/cases/read.ts";
-import { type Op, OPS, type Step } from "../../lib/cases/step.ts";
-import type { Answer, CaseSetup, CaseStep } from "../../lib/cases/types.ts";
-import { bareStep, plainSetup } from "../../lib/cases/write.ts";
-import { Console, type ConsoleMessage } from "../../lib/console.ts";
-import type { CpuProfile } from "../../lib/cpu/profiles.ts";
 import {
   optional,
   readInteger,
@@ -14,9 +7,16 @@ import {
   readObject,
   readString,
   required,
-} from "../../lib/json.ts";
-import { CRASH, OK, Outcome } from "../../lib/outcome.ts";
-import { InputError, messageOf, oneOf, within } from "../../lib/text.ts";
+} from "../../lib/base/json.ts";
+import { InputError, messageOf, oneOf, within } from "../../lib/base/text.ts";
+import { MODEL } from "../../lib/cases/fields.ts";
+import { readExpectation } from "../../lib/cases/read.ts";
+import { type Op, OPS, type Step } from "../../lib/cases/step.ts";
+import type { Answer, CaseSetup, CaseStep } from "../../lib/cases/types.ts";
+import { bareStep, plainSetup } from "../../lib/cases/write.ts";
+import type { CpuProfile } from "../../lib/cpu/profiles.ts";
+import { Console, type ConsoleMessage } from "../../lib/facilities/console.ts";
+import { CRASH, OK, Outcome } from "../../lib/rules/outcome.ts";
 import type { Abilities, Target } from "./target.ts";
 
 /** The machine that an {@link Implementation} is to start, with nothing left to defaults. */
@@ -101,12 +101,12 @@ export function implementationTarget(implementation: Implementation): Target {
       const results: Outcome[][] = [];
       for (const { setup, steps } of cases) {
         const outcomes: Outcome[] = [];
-        let take;
+        let answerTo;
         for (const step of steps) {
           let answer: unknown;
           try {
-            take ??= implementation.start(plainSetup(setup, true) as ImplementationSetup);
-            answer = await take(bareStep(step));
+            answerTo ??= implementation.start(plainSetup(setup, true) as ImplementationSetup);
+            answer = await answerTo(bareStep(step));
           } catch (error) {
             answer = { errno: CRASH, reason: `threw: ${messageOf(error)}` };
           }

@@ -1,9 +1,9 @@
 // From what the user asked for to a running target.
 import { dirname, join, resolve } from "node:path";
-import { InputError } from "../../lib/text.ts";
-import { denoCommand } from "../child.ts";
-import { digestOf, readFile, statOf } from "../files.ts";
-import { CompiledFpu } from "./compiled_fpu.ts";
+import { InputError } from "../../lib/base/text.ts";
+import { denoCommand } from "../host/child.ts";
+import { digestOf, readFile, statOf } from "../host/files.ts";
+import { CompiledFpu } from "../kernel/compiled_fpu.ts";
 import { ProcessTarget } from "./process.ts";
 import { oracleTarget, seamTarget, type Target, type TargetSpec } from "./target.ts";
 
@@ -41,7 +41,7 @@ export async function prepareTarget(
   }
   if (kernel !== undefined) {
     // Workers never compile, so they need not load the shim's text.
-    const { buildKernel, readKernel } = await import("./kernel_build.ts");
+    const { buildKernel, readKernel } = await import("../kernel/build.ts");
     const source = readKernel(kernel);
     return {
       identity: `fpu.c ${digestOf(source.bytes).slice(0, 16)}`,

@@ -2,12 +2,12 @@
 //   -> {"protocol":1}            <- {"protocol":1,"name":...,"ops":[...],"models":[...]}
 //   -> {"cases":[case, ...]}     <- {"answers":[answer, ...]}, a line for each case
 import type { Model } from "../../lib/abi/constants.ts";
+import { parseJson, readList, readObject, required } from "../../lib/base/json.ts";
+import { InputError, quote, within } from "../../lib/base/text.ts";
 import type { Case, Op } from "../../lib/cases/step.ts";
 import { bareStep, plainSetup, toJson } from "../../lib/cases/write.ts";
-import { parseJson, readList, readObject, required } from "../../lib/json.ts";
-import type { Outcome } from "../../lib/outcome.ts";
-import { InputError, quote, within } from "../../lib/text.ts";
-import { Child, ChildFailure } from "../child.ts";
+import type { Outcome } from "../../lib/rules/outcome.ts";
+import { Child, ChildFailure } from "../host/child.ts";
 import { crashed, readAbilities, readAnswer } from "./implementation.ts";
 import type { Abilities, Target } from "./target.ts";
 

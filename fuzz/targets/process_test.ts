@@ -8,7 +8,7 @@ import {
   startCli,
   textOf,
   until,
-} from "../testing.ts";
+} from "../host/testing.ts";
 
 const HELLO = `read line; echo '{"protocol":1,"ops":["fpregs.get"],"models":["lp64"]}'; read line;`;
 /** Leaves a grandchild, and a note of who it is. */

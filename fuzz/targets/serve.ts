@@ -1,11 +1,11 @@
 // The program that puts a TypeScript module, or a compiled fpu.c, behind the process protocol.
 import { pathToFileURL } from "node:url";
+import { InputError, messageOf } from "../../lib/base/text.ts";
 import { readCase } from "../../lib/cases/read.ts";
 import { observed, plain, toJson } from "../../lib/cases/write.ts";
-import { InputError, messageOf } from "../../lib/text.ts";
-import { LineReader } from "../child.ts";
-import { writeAll } from "../files.ts";
-import { CompiledFpu } from "./compiled_fpu.ts";
+import { LineReader } from "../host/child.ts";
+import { writeAll } from "../host/files.ts";
+import { CompiledFpu } from "../kernel/compiled_fpu.ts";
 import { implementationTarget } from "./implementation.ts";
 import { PROTOCOL } from "./process.ts";
 import { runOne, seamTarget, type Target } from "./target.ts";

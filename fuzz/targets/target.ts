@@ -1,9 +1,9 @@
 import { type Model, MODELS } from "../../lib/abi/constants.ts";
-import { type Arena, lasting } from "../../lib/bytes.ts";
-import { debuggerOf } from "../../lib/callers/proc.ts";
+import { type Arena, lasting } from "../../lib/base/bytes.ts";
 import {
   areBasic,
   type Case,
+  debuggerOf,
   type Op,
   OP_FIELDS,
   OPS,
@@ -12,8 +12,8 @@ import {
 } from "../../lib/cases/step.ts";
 import { ModelFpu } from "../../lib/kernel/model.ts";
 import { type Fpu, SHIPPED } from "../../lib/kernel/seam.ts";
-import { runCase } from "../../lib/machine.ts";
-import type { Outcome } from "../../lib/outcome.ts";
+import { runCase } from "../../lib/oracle/machine.ts";
+import type { Outcome } from "../../lib/rules/outcome.ts";
 
 /** What a target says of itself. */
 export interface Abilities {

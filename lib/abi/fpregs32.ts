@@ -1,5 +1,5 @@
 // Between the 64-bit fpregset_t and the 32-bit one, whose x87 part is an FNSAVE image.
-import type { Field, Span } from "../bytes.ts";
+import type { Field, Span } from "../base/bytes.ts";
 import { U32CS_SEL, UDS_SEL } from "./constants.ts";
 import { FPREGS, FPREGS32, FXSAVE, ST_SIZE } from "./structs.ts";
 

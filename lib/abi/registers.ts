@@ -1,8 +1,8 @@
 // Registers by name, and where their parts lie in a register image.
-import { type Field, Span } from "../bytes.ts";
-import { InputError, unknownName } from "../text.ts";
+import { type Field, Span } from "../base/bytes.ts";
+import { placed } from "../base/layout.ts";
+import { InputError, unknownName } from "../base/text.ts";
 import { AVX, FCW_ILLUMOS, LEGACY, MXCSR_INIT, SSE, X87 } from "./constants.ts";
-import { placed } from "./layout.ts";
 import { COMPONENTS, FXSAVE, FXSAVE_USED, IMAGE_SIZE, ST_SIZE } from "./structs.ts";
 
 /** Register values by name, such as `{ mxcsr: 0x9fc0, ymm3: 1n << 200n }`. */

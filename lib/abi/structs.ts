@@ -1,7 +1,7 @@
 // Every offset and size of the FPU's formats. Nothing else in the project states one.
-import type { Field } from "../bytes.ts";
+import type { Field } from "../base/bytes.ts";
+import { arrayOf, layout } from "../base/layout.ts";
 import type { Model } from "./constants.ts";
-import { arrayOf, layout } from "./layout.ts";
 
 export const FXSAVE = layout(512, {
   fcw: [0, 2],

@@ -1,5 +1,5 @@
 // The shape of a prxregset: its header and table, apart from what the entries hold.
-import { type Arena, roundUp, type Span } from "../bytes.ts";
+import { type Arena, roundUp, type Span } from "../base/bytes.ts";
 import { PR_TYPE_XSAVE } from "./constants.ts";
 import { type Entry, entryOfType, infoOffset, PRX, PRX_INFO } from "./structs.ts";
 

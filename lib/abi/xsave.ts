@@ -1,5 +1,5 @@
 // The compacted form of an XSAVE image.
-import type { Span } from "../bytes.ts";
+import type { Span } from "../base/bytes.ts";
 import { type Component, COMPONENTS, XSAVE } from "./structs.ts";
 
 /** Bit 63 of XCOMP_BV, in its high word. */

@@ -2,10 +2,10 @@
 import type { Model } from "../abi/constants.ts";
 import { expandTags, narrowFpregs, TAG, widenFpregs } from "../abi/fpregs32.ts";
 import { FPREGS, FXSAVE } from "../abi/structs.ts";
-import type { Span } from "../bytes.ts";
-import { SITE } from "../defects.ts";
+import type { Span } from "../base/bytes.ts";
 import { maskedMxcsr } from "../kernel/lifecycle.ts";
-import { RULE } from "../rules.ts";
+import { SITE } from "../rules/defects.ts";
+import { RULE } from "../rules/rules.ts";
 import type { System } from "./system.ts";
 
 /** Fills a zeroed fpregset of either model. */

@@ -10,12 +10,12 @@ import {
   UC_XSAVE,
 } from "../abi/constants.ts";
 import { UCONTEXT, UCX } from "../abi/structs.ts";
-import { EMPTY, type Field, type Span } from "../bytes.ts";
+import { EMPTY, type Field, type Span } from "../base/bytes.ts";
 import { type Region, type Step, UNSET } from "../cases/step.ts";
-import { SITE } from "../defects.ts";
 import { UserMemory } from "../kernel/user_memory.ts";
-import { OK } from "../outcome.ts";
-import { RULE } from "../rules.ts";
+import { SITE } from "../rules/defects.ts";
+import { OK } from "../rules/outcome.ts";
+import { RULE } from "../rules/rules.ts";
 import { convertFpregs32, getfpregs } from "./archdep.ts";
 import type { System } from "./system.ts";
 
@@ -88,10 +88,10 @@ export function getContext(s: System, step: Step): string {
 function nativeContext(s: System, ucontext: Span, flags: number): Span {
   const { uc } = s;
   const native = s.arena.take(NATIVE.sizeof);
-  native.take(uc.uc_flags, ucontext);
+  native.copyField(uc.uc_flags, ucontext);
   if (flags & UC_XSAVE) native.put(NATIVE.uc_xsave.offset, ucontext.part(uc.uc_xsave));
   if (flags & UC_FPU) {
-    if (s.model === "lp64") native.take(NATIVE.fpregs, ucontext);
+    if (s.model === "lp64") native.copyField(NATIVE.fpregs, ucontext);
     else convertFpregs32(s, ucontext.part(uc.fpregs), native.part(NATIVE.fpregs));
   }
   return native;

@@ -5,7 +5,7 @@ import { type KernelMode, type Step, UNSET } from "../cases/step.ts";
 import { DEBUGGER, NO_STATE } from "../kernel/seam.ts";
 import { hasLwp, INITIAL_STATE } from "../kernel/state.ts";
 import { UserMemory } from "../kernel/user_memory.ts";
-import { OK } from "../outcome.ts";
+import { OK } from "../rules/outcome.ts";
 import { writtenUcx } from "./context.ts";
 import type { System } from "./system.ts";
 import { checkTable } from "./xregs_table.ts";

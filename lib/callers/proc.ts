@@ -1,23 +1,17 @@
 // /proc: control messages, and reads of the xregs and fpregs files.
 import { isLive, type Model, PCNULL, PCSFPREG, PCSXREG, PR_TYPE_XSAVE } from "../abi/constants.ts";
 import { FPREGS_SIZE, PRX } from "../abi/structs.ts";
-import { EMPTY, roundUp, type Span } from "../bytes.ts";
-import type { Step } from "../cases/step.ts";
+import { EMPTY, roundUp, type Span } from "../base/bytes.ts";
+import { debuggerOf, type Step } from "../cases/step.ts";
 import { DEBUGGER } from "../kernel/seam.ts";
 import { hasLwp, isSystem } from "../kernel/state.ts";
-import { OK } from "../outcome.ts";
-import { type NumberedRule, RULE } from "../rules.ts";
+import { OK } from "../rules/outcome.ts";
+import { type NumberedRule, RULE } from "../rules/rules.ts";
 import { getfpregs, setfpregs } from "./archdep.ts";
 import type { System } from "./system.ts";
 import { checkTable } from "./xregs_table.ts";
 
 export const WORD_SIZE: Record<Model, number> = { lp64: 8, ilp32: 4 };
-
-/** The data model of whoever makes the call. A 380-byte fpregset implies a 32-bit one. */
-export function debuggerOf(step: Step): Model {
-  const narrow = step.op === "fpregs.set" && step.data.length === FPREGS_SIZE.ilp32;
-  return step.debugger ?? (narrow ? "ilp32" : "lp64");
-}
 
 /** Enters /proc as the thread itself, or as a debugger on another CPU. */
 function enter(s: System, step: Step): number {

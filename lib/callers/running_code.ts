@@ -6,8 +6,8 @@ import type { Step } from "../cases/step.ts";
 import type { Cpu } from "../cpu/profiles.ts";
 import { settleX87 } from "../cpu/x87.ts";
 import { requireFpu } from "../kernel/hardware.ts";
-import { OK } from "../outcome.ts";
-import { RULE } from "../rules.ts";
+import { OK } from "../rules/outcome.ts";
+import { RULE } from "../rules/rules.ts";
 import type { System } from "./system.ts";
 import { resumeThread } from "./threads.ts";
 

@@ -2,12 +2,12 @@
 // uc_xsave_t, the ucontext, 8 bytes if alignment needs them, and the siginfo.
 import { USER_LIMIT } from "../abi/constants.ts";
 import { SIGNAL_FRAME } from "../abi/structs.ts";
-import { roundUp } from "../bytes.ts";
+import { roundUp } from "../base/bytes.ts";
 import { type Step, UNSET } from "../cases/step.ts";
-import { SITE } from "../defects.ts";
 import { UserMemory } from "../kernel/user_memory.ts";
-import { OK } from "../outcome.ts";
-import { RULE } from "../rules.ts";
+import { SITE } from "../rules/defects.ts";
+import { OK } from "../rules/outcome.ts";
+import { RULE } from "../rules/rules.ts";
 import { restoreContext, saveContext, writtenUcx } from "./context.ts";
 import type { System } from "./system.ts";
 

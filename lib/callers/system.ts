@@ -1,13 +1,13 @@
 // What the rest of the kernel knows about threads, above fpu.c.
 import { INITIAL_SP, type Model } from "../abi/constants.ts";
 import { UCONTEXT } from "../abi/structs.ts";
-import type { Arena, Span } from "../bytes.ts";
+import type { Arena, Span } from "../base/bytes.ts";
 import { type KernelMode, type Setup, type Step, type ThreadKind, UNSET } from "../cases/step.ts";
 import type { Cpu } from "../cpu/profiles.ts";
 import { type Fpu, NO_STATE, type Variant } from "../kernel/seam.ts";
 import { isSystem, ships } from "../kernel/state.ts";
-import { Outcome } from "../outcome.ts";
-import { RULE } from "../rules.ts";
+import { Outcome } from "../rules/outcome.ts";
+import { RULE } from "../rules/rules.ts";
 
 /** A signal frame on a thread's stack. */
 export interface Frame {

@@ -1,7 +1,7 @@
 // The scheduler, the process calls and the trap handler, as far as they reach fpu.c.
 import { FPU_EN } from "../abi/constants.ts";
 import type { Step } from "../cases/step.ts";
-import { OK } from "../outcome.ts";
+import { OK } from "../rules/outcome.ts";
 import { type System, Task } from "./system.ts";
 
 export function createThread(s: System, step: Step): string {

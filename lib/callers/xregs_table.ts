@@ -1,9 +1,9 @@
 // prsetprxregs: the checks on a prxregset's header and table, before fpu.c sees it.
 import { entryOfType, infoOffset, PRX, PRX_INFO } from "../abi/structs.ts";
 import { infoAt, infoCount } from "../abi/xregs.ts";
-import type { Span } from "../bytes.ts";
-import type { Outcome } from "../outcome.ts";
-import { RULE } from "../rules.ts";
+import type { Span } from "../base/bytes.ts";
+import type { Outcome } from "../rules/outcome.ts";
+import { RULE } from "../rules/rules.ts";
 
 /**
  * Records every fault. It is safe on any bytes that hold a header. `anyType` lets entries of

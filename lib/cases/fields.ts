@@ -10,9 +10,9 @@ import {
   readObject,
   readU64,
   required,
-} from "../json.ts";
-import { PANIC } from "../outcome.ts";
-import { oneOf, within } from "../text.ts";
+} from "../base/json.ts";
+import { oneOf, within } from "../base/text.ts";
+import { PANIC } from "../rules/outcome.ts";
 import {
   ENTRY_POINTS,
   type Expectation,

@@ -1,10 +1,7 @@
 // Reads case files, and the same shapes from scripts, where bytes need not be hex.
 import { USER_LIMIT } from "../abi/constants.ts";
 import { widthOf } from "../abi/registers.ts";
-import { hex } from "../bytes.ts";
-import { DEFAULT_HARDWARE } from "../cpu/processor.ts";
-import { readCpu } from "../cpu/profiles.ts";
-import { sitesOf } from "../defects.ts";
+import { hex } from "../base/bytes.ts";
 import {
   expected,
   type JsonObject,
@@ -15,8 +12,11 @@ import {
   readString,
   readU64,
   required,
-} from "../json.ts";
-import { InputError, oneOf, quote, within } from "../text.ts";
+} from "../base/json.ts";
+import { InputError, oneOf, quote, within } from "../base/text.ts";
+import { DEFAULT_HARDWARE } from "../cpu/processor.ts";
+import { readCpu } from "../cpu/profiles.ts";
+import { sitesOf } from "../rules/defects.ts";
 import { ANSWER_FIELDS, type FieldType, HARDWARE_FIELDS, MODEL, STEP_FIELDS } from "./fields.ts";
 import { type Case, type Expectation, OP_FIELDS, OPS, type Setup, Step } from "./step.ts";
 

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import fc from "fast-check";
-import { mayRefuse } from "../testing.ts";
+import { mayRefuse } from "../base/testing.ts";
 import { parseCaseFile } from "./read.ts";
 import { formatCaseFile, plainCase } from "./write.ts";
 

@@ -1,9 +1,10 @@
 // Cases as the oracle and the targets hold them. read.ts and write.ts store them.
 import type { Model } from "../abi/constants.ts";
-import { EMPTY, type Span } from "../bytes.ts";
+import { FPREGS_SIZE } from "../abi/structs.ts";
+import { EMPTY, type Span } from "../base/bytes.ts";
 import type { Hardware } from "../cpu/processor.ts";
 import type { Cpu } from "../cpu/profiles.ts";
-import type { Observation } from "../outcome.ts";
+import type { Observation } from "../rules/outcome.ts";
 import type { UndefinedRange } from "./types.ts";
 
 export const MAX_THREADS = 4;
@@ -175,4 +176,10 @@ export interface Case {
   readonly defects?: readonly string[];
   readonly setup: Setup;
   readonly steps: readonly Step[];
+}
+
+/** The data model of whoever makes a /proc call. A 380-byte fpregset implies a 32-bit one. */
+export function debuggerOf(step: Step): Model {
+  const narrow = step.op === "fpregs.set" && step.data.length === FPREGS_SIZE.ilp32;
+  return step.debugger ?? (narrow ? "ilp32" : "lp64");
 }

@@ -1,9 +1,9 @@
 // Writes cases for scripts and as JSON, leaving out what has its default value.
 import { USER_LIMIT } from "../abi/constants.ts";
-import { hex, Span, toHex } from "../bytes.ts";
+import { hex, Span, toHex } from "../base/bytes.ts";
 import { DEFAULT_HARDWARE } from "../cpu/processor.ts";
 import { profileOf } from "../cpu/profiles.ts";
-import type { Outcome } from "../outcome.ts";
+import type { Outcome } from "../rules/outcome.ts";
 import { FORMAT } from "./read.ts";
 import { type Case, type Expectation, OP_FIELDS, type Setup, Step } from "./step.ts";
 import type { CaseSetup, CaseStep, TestCase } from "./types.ts";

@@ -2,9 +2,9 @@
 import { AVX, SSE } from "../abi/constants.ts";
 import { FXSAVE, XSAVE } from "../abi/structs.ts";
 import { COMPACTED, isCompacted } from "../abi/xsave.ts";
-import type { Field, Span } from "../bytes.ts";
-import { PANIC } from "../outcome.ts";
-import type { Rule } from "../rules.ts";
+import type { Field, Span } from "../base/bytes.ts";
+import { PANIC } from "../rules/outcome.ts";
+import type { Rule } from "../rules/rules.ts";
 import type { Cpu } from "./profiles.ts";
 
 const STANDARD = "SDM vol. 1, 13.8.1";

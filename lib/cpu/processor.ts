@@ -2,7 +2,7 @@
 import { AVX, LEGACY, MODELLED, MXCSR_INIT, SSE, X87 } from "../abi/constants.ts";
 import { FXSAVE, FXSAVE_USED, IMAGE_SIZE, XSAVE } from "../abi/structs.ts";
 import { COMPACTED, compactedOffset, isCompacted } from "../abi/xsave.ts";
-import { type Arena, type Span, ZEROS } from "../bytes.ts";
+import { type Arena, type Span, ZEROS } from "../base/bytes.ts";
 import { hasReservedMxcsr, loadsMxcsr, type ProtectionFault, xrstorFaults } from "./faults.ts";
 import type { Cpu } from "./profiles.ts";
 import { copyX87, initialiseX87, isX87Initial, settleX87 } from "./x87.ts";
@@ -59,13 +59,13 @@ export class Processor {
   }
 
   fxsave(area: Span, wide: boolean): void {
-    area.take(FXSAVE_USED, this.registers);
+    area.copyField(FXSAVE_USED, this.registers);
     this.#matchPointerWidth(area, wide);
   }
 
   fxrstor(area: Span, wide: boolean): ProtectionFault | undefined {
     if (hasReservedMxcsr(this.cpu, area)) return "mxcsr-reserved";
-    this.registers.take(FXSAVE.mxcsr, area);
+    this.registers.copyField(FXSAVE.mxcsr, area);
     this.#loadLegacy(area, LEGACY, LEGACY, wide);
   }
 
@@ -84,10 +84,10 @@ export class Processor {
       this.#matchPointerWidth(area, wide);
     }
     if (compacted ? written & SSE : requested & (SSE | AVX)) {
-      area.take(FXSAVE.mxcsr, registers);
-      area.take(FXSAVE.mxcsr_mask, registers);
+      area.copyField(FXSAVE.mxcsr, registers);
+      area.copyField(FXSAVE.mxcsr_mask, registers);
     }
-    if (written & SSE) area.take(FXSAVE.xmm, registers);
+    if (written & SSE) area.copyField(FXSAVE.xmm, registers);
     for (const component of cpu.components) {
       if (!(written & component.bits)) continue;
       const offset = compacted
@@ -112,7 +112,7 @@ export class Processor {
 
     const requested = mask & cpu.xcr0;
     const present = area.get(XSAVE.xstate_bv);
-    if (loadsMxcsr(area, requested)) registers.take(FXSAVE.mxcsr, area);
+    if (loadsMxcsr(area, requested)) registers.copyField(FXSAVE.mxcsr, area);
     else if (compacted && requested & SSE) registers.set(FXSAVE.mxcsr, MXCSR_INIT);
 
     this.#loadLegacy(area, requested, present, wide);
@@ -137,9 +137,9 @@ export class Processor {
     if (requested & X87) this.#widePointers = wide;
 
     if (requested & present & SSE) {
-      registers.take(FXSAVE.xmm, area);
+      registers.copyField(FXSAVE.xmm, area);
       this.#touched |= SSE;
-    } else if (requested & this.#touched & SSE) registers.take(FXSAVE.xmm, ZEROS);
+    } else if (requested & this.#touched & SSE) registers.copyField(FXSAVE.xmm, ZEROS);
   }
 
   /** Only the low 32 bits of a pointer survive a save in the other width. */

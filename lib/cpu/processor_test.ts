@@ -1,6 +1,6 @@
 // The expected values are the Intel SDM's, and what an AMD EPYC was measured to do.
 import assert from "node:assert/strict";
-import { lasting, Span } from "../bytes.ts";
+import { lasting, Span } from "../base/bytes.ts";
 import { DEFAULT_HARDWARE, Processor, type Save } from "./processor.ts";
 import { readCpu } from "./profiles.ts";
 

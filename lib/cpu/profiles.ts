@@ -1,9 +1,9 @@
 // What the kernel learns about a processor at boot.
 import { AVX, LEGACY, MXCSR_INIT, MXCSR_MASK_DEFAULT } from "../abi/constants.ts";
 import { type Component, COMPONENTS, FXSAVE, MIN_SAVE_AREA, XSAVE } from "../abi/structs.ts";
-import { hex } from "../bytes.ts";
-import { optional, readInteger, readObject, required } from "../json.ts";
-import { InputError, unknownName, within } from "../text.ts";
+import { hex } from "../base/bytes.ts";
+import { optional, readInteger, readObject, required } from "../base/json.ts";
+import { InputError, unknownName, within } from "../base/text.ts";
 
 /** A processor, as a case file describes one. */
 export interface CpuProfile {

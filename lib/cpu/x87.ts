@@ -1,7 +1,7 @@
 // The x87 component's bytes, in a save area or a register image alike.
 import { EXCEPTIONS, FCW_HARDWARE } from "../abi/constants.ts";
 import { FXSAVE, ST_SIZE, X87_POINTERS, X87_WORDS } from "../abi/structs.ts";
-import { type Span, ZEROS } from "../bytes.ts";
+import { type Span, ZEROS } from "../base/bytes.ts";
 
 /** The FCW and FSW bits that a register holds as they were loaded. */
 export const FCW_HELD = 0x1f3f;
@@ -12,18 +12,18 @@ export const FOP_HELD = 0x07ff;
 
 /** FNINIT, which keeps the values in the registers. */
 export function resetX87Words(legacy: Span): void {
-  legacy.take(X87_WORDS, ZEROS);
+  legacy.copyField(X87_WORDS, ZEROS);
   legacy.set(FXSAVE.fcw, FCW_HARDWARE);
 }
 
 export function initialiseX87(legacy: Span): void {
   resetX87Words(legacy);
-  legacy.take(FXSAVE.st, ZEROS);
+  legacy.copyField(FXSAVE.st, ZEROS);
 }
 
 export function copyX87(to: Span, from: Span): void {
-  to.take(X87_WORDS, from);
-  to.take(FXSAVE.st, from);
+  to.copyField(X87_WORDS, from);
+  to.copyField(FXSAVE.st, from);
 }
 
 export function isX87Initial(legacy: Span): boolean {
@@ -50,7 +50,7 @@ export function settleX87(legacy: Span, wide: boolean, clearsPointers: boolean):
   legacy.set(FXSAVE.fop, legacy.get(FXSAVE.fop) & FOP_HELD);
   settlePointer(legacy, FXSAVE.fip.offset, wide);
   settlePointer(legacy, FXSAVE.fdp.offset, wide);
-  if (clearsPointers && !pending) legacy.take(X87_POINTERS, ZEROS);
+  if (clearsPointers && !pending) legacy.copyField(X87_POINTERS, ZEROS);
   for (const { offset } of FXSAVE.st.elements) {
     legacy.setU16(offset + ST_SIZE, 0);
     legacy.setU32(offset + ST_SIZE + 2, 0);

@@ -1,10 +1,10 @@
 // The FPU state of each thread in an illumos ELF core. Only the headers and notes are read.
 import type { Model } from "../abi/constants.ts";
-import { layout } from "../abi/layout.ts";
 import { FPREGS_SIZE } from "../abi/structs.ts";
-import { type Field, roundUp, Span } from "../bytes.ts";
-import { MAX_BUFFER_BYTES } from "../json.ts";
-import { InputError } from "../text.ts";
+import { type Field, roundUp, Span } from "../base/bytes.ts";
+import { MAX_BUFFER_BYTES } from "../base/json.ts";
+import { layout } from "../base/layout.ts";
+import { InputError } from "../base/text.ts";
 
 const ELF_MAGIC = 0x464c457f;
 const IDENT = layout(20, {

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import fc from "fast-check";
-import { buildFpregs, buildXregs } from "../abi/build.ts";
-import { mayRefuse } from "../testing.ts";
+import { mayRefuse } from "../base/testing.ts";
+import { buildFpregs, buildXregs } from "../buffers/build.ts";
 import { readCore } from "./core.ts";
 import { syntheticCore } from "./testing.ts";
 

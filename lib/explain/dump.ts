@@ -1,10 +1,10 @@
 // Bytes as people have them: raw, plain hex, or the output of xxd, hexdump, od or mdb's ::dump.
-import { recognise } from "../abi/buffer_map.ts";
 import { PR_TYPE_XSAVE, UC_XSAVE_VERS } from "../abi/constants.ts";
 import { FPREGS, FPREGS32, FXSAVE, PRX, UCONTEXT, UCX } from "../abi/structs.ts";
-import { Span } from "../bytes.ts";
-import { MAX_BUFFER_BYTES } from "../json.ts";
-import { decodeText, InputError, quote, within } from "../text.ts";
+import { Span } from "../base/bytes.ts";
+import { MAX_BUFFER_BYTES } from "../base/json.ts";
+import { decodeText, InputError, quote, within } from "../base/text.ts";
+import { recognise } from "../buffers/map.ts";
 import {
   isChatter,
   isOffsetRow,

@@ -1,5 +1,5 @@
 // One line of a hex dump.
-import { InputError, quote } from "../text.ts";
+import { InputError, quote } from "../base/text.ts";
 
 export interface Line {
   readonly number: number;

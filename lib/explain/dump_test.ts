@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import fc from "fast-check";
-import { hasProgram, processTest, start } from "../../fuzz/testing.ts";
-import { buildContext, buildFpregs, buildUcXsave, buildXregs } from "../abi/build.ts";
-import { mayRefuse } from "../testing.ts";
+import { hasProgram, processTest, start } from "../../fuzz/host/testing.ts";
+import { mayRefuse } from "../base/testing.ts";
+import { buildContext, buildFpregs, buildUcXsave, buildXregs } from "../buffers/build.ts";
 import { readDump } from "./dump.ts";
 
 // The text column of xmm1 looks like hex, and that of xmm2 like punctuation of the formats.

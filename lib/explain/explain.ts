@@ -1,20 +1,20 @@
 // Everything that can be said of one buffer.
-import { blocksOf, type BufferKind, headerFields, type Shape } from "../abi/buffer_map.ts";
 import { LEGACY, type Model, SSE, X87 } from "../abi/constants.ts";
-import { type Image, imageIn, type ReadOptions, registersIn, shapeOf } from "../abi/decode.ts";
-import { placed } from "../abi/layout.ts";
 import { IMAGE_FIELDS, widthOf } from "../abi/registers.ts";
 import { COMPONENTS, FXSAVE, PRX, UCX, XCR_ENTRY, XSAVE, XSAVE_ENTRY } from "../abi/structs.ts";
-import { type Field, hex, type Span, ZEROS } from "../bytes.ts";
+import { type Field, hex, type Span, ZEROS } from "../base/bytes.ts";
+import { placed } from "../base/layout.ts";
+import { type Image, imageIn, type ReadOptions, registersIn, shapeOf } from "../buffers/decode.ts";
+import { blocksOf, type BufferKind, headerFields, type Shape } from "../buffers/map.ts";
 import { describeCpu } from "../cpu/profiles.ts";
 import { initialiseX87 } from "../cpu/x87.ts";
-import { DEFECTS, defectsOf } from "../defects.ts";
-import type { Refusal } from "../oracle.ts";
-import { OK } from "../outcome.ts";
-import { RULE, type RuleId } from "../rules.ts";
+import type { Refusal } from "../oracle/oracle.ts";
+import { DEFECTS, defectsOf } from "../rules/defects.ts";
+import { OK } from "../rules/outcome.ts";
+import { RULE, type RuleId } from "../rules/rules.ts";
 import { readDump } from "./dump.ts";
 import { inferCpu } from "./infer.ts";
-import { ruleOn, type Ruling } from "./verdict.ts";
+import { ruleOn, type Ruling } from "./ruling.ts";
 
 /** A field or a block of a buffer. */
 export interface MapEntry {
@@ -79,9 +79,9 @@ function stateBits(shape: Shape, bytes: Span): number {
 function applyStateBits({ image }: Image, bv: number): string[] {
   const written = image.clone();
   if (!(bv & X87)) initialiseX87(image);
-  if (!(bv & SSE)) image.take(FXSAVE.xmm, ZEROS);
+  if (!(bv & SSE)) image.copyField(FXSAVE.xmm, ZEROS);
   for (const component of COMPONENTS) {
-    if (!(bv & component.bits)) image.take(component.image, ZEROS);
+    if (!(bv & component.bits)) image.copyField(component.image, ZEROS);
   }
   return IMAGE_FIELDS.filter((field) =>
     !written.part(field).isZero() && !written.part(field).equals(image.part(field))

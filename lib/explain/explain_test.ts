@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
 import fc from "fast-check";
-import { BUFFER_KINDS } from "../abi/buffer_map.ts";
-import { buildContext, buildFpregs, buildUcXsave, buildXregs } from "../abi/build.ts";
-import { spoil } from "../abi/decode.ts";
-import { mayRefuse } from "../testing.ts";
+import { mayRefuse } from "../base/testing.ts";
+import { buildContext, buildFpregs, buildUcXsave, buildXregs } from "../buffers/build.ts";
+import { spoil } from "../buffers/decode.ts";
+import { BUFFER_KINDS } from "../buffers/map.ts";
 import { compareRegisters, explain } from "./explain.ts";
 
 function rawImage(length: number, words: Record<number, number>): Uint8Array {

@@ -1,5 +1,4 @@
 // The processor that a buffer most likely came from.
-import type { BufferKind } from "../abi/buffer_map.ts";
 import { AVX512 } from "../abi/constants.ts";
 import {
   FPREGS,
@@ -11,7 +10,8 @@ import {
   XSAVE_ENTRY,
 } from "../abi/structs.ts";
 import { lastEntry, placementsOf } from "../abi/xregs.ts";
-import { hex, type Span } from "../bytes.ts";
+import { hex, type Span } from "../base/bytes.ts";
+import type { BufferKind } from "../buffers/map.ts";
 import { BUILT_IN_CPUS, type Cpu, DEFAULT_CPU, readCpu } from "../cpu/profiles.ts";
 
 function legacyBytes(kind: BufferKind, bytes: Span): Span | undefined {

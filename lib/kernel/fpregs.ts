@@ -1,10 +1,10 @@
 // The legacy view of a thread: x87 and SSE state as an fpregset_t.
 import { AVX, FPU_VALID, isBlank, isLive, LEGACY, MXCSR_INIT, SSE, X87 } from "../abi/constants.ts";
 import { FPREGS, FXSAVE } from "../abi/structs.ts";
-import type { Span } from "../bytes.ts";
+import type { Span } from "../base/bytes.ts";
 import { copyX87, resetX87Words } from "../cpu/x87.ts";
-import { SITE } from "../defects.ts";
-import { RULE } from "../rules.ts";
+import { SITE } from "../rules/defects.ts";
+import { RULE } from "../rules/rules.ts";
 import { save } from "./lifecycle.ts";
 import { type Context, INITIAL_STATE, type Kernel, type Thread } from "./state.ts";
 
@@ -20,12 +20,12 @@ export function readLegacy(k: Kernel, context: Context, legacy: Span): void {
     k.out.note(RULE["legacy.x87-initial"]);
   }
 
-  if (bv & SSE) legacy.take(FXSAVE.xmm, area);
+  if (bv & SSE) legacy.copyField(FXSAVE.xmm, area);
   else k.out.note(RULE["legacy.sse-initial"]);
 
-  legacy.take(FXSAVE.mxcsr, area);
+  legacy.copyField(FXSAVE.mxcsr, area);
   if (bv & (SSE | AVX)) {
-    legacy.take(FXSAVE.mxcsr_mask, area);
+    legacy.copyField(FXSAVE.mxcsr_mask, area);
     if (!(bv & SSE)) k.out.note(RULE["legacy.mxcsr-by-avx"]);
   } else if (k.variant.fixed & SITE["D7"]) {
     // A fix may or may not report the mask too.

@@ -12,10 +12,10 @@ import {
   XFEATURE_FP_ALL,
 } from "../abi/constants.ts";
 import { FXSAVE, XSAVE } from "../abi/structs.ts";
-import type { Span } from "../bytes.ts";
-import { SITE } from "../defects.ts";
-import type { Outcome } from "../outcome.ts";
-import { RULE } from "../rules.ts";
+import type { Span } from "../base/bytes.ts";
+import { SITE } from "../rules/defects.ts";
+import type { Outcome } from "../rules/outcome.ts";
+import { RULE } from "../rules/rules.ts";
 import { INITIAL_STATE, type Kernel } from "./state.ts";
 
 export function requireFpu(out: Outcome, taskSwitched: boolean): void {

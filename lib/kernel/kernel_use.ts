@@ -7,8 +7,8 @@ import {
   KFPU_USE_LWP,
   LEGACY,
 } from "../abi/constants.ts";
-import { SITE } from "../defects.ts";
-import { RULE } from "../rules.ts";
+import { SITE } from "../rules/defects.ts";
+import { RULE } from "../rules/rules.ts";
 import { initialiseRegisters } from "./hardware.ts";
 import { restore, save, saveAndReset } from "./lifecycle.ts";
 import { hasLwp, INITIAL_STATE, isSystem, type Kernel, KernelState } from "./state.ts";
@@ -89,7 +89,7 @@ export function end(k: Kernel, state: KernelState | undefined, flags: number): v
 }
 
 /** kernel_fpu_ctx_save, then kernel_fpu_no_swtch. */
-export function saveOnSwitch(k: Kernel): void {
+export function saveKernelUse(k: Kernel): void {
   const { current: thread, out } = k;
   const { kernelOps } = thread;
   if (kernelOps === undefined) {
@@ -108,7 +108,7 @@ export function saveOnSwitch(k: Kernel): void {
 }
 
 /** kernel_fpu_ctx_restore. */
-export function restoreOnSwitch(k: Kernel): void {
+export function restoreKernelUse(k: Kernel): void {
   const thread = k.current;
   if (thread.kernelOps === undefined) return;
   restore(k, thread.kernelOps === "lwp" ? thread.context : thread.kernelOps.context);

@@ -13,8 +13,8 @@ import {
 import { FXSAVE } from "../abi/structs.ts";
 import type { ThreadKind } from "../cases/step.ts";
 import { initialiseX87, isX87Initial, resetX87Words } from "../cpu/x87.ts";
-import { SITE } from "../defects.ts";
-import { type NumberedRule, RULE } from "../rules.ts";
+import { SITE } from "../rules/defects.ts";
+import { type NumberedRule, RULE } from "../rules/rules.ts";
 import {
   clearErrorsAndDisable,
   initialiseRegisters,

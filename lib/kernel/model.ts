@@ -1,10 +1,10 @@
 // The model of fpu.c, behind the seam that a compiled fpu.c also fits.
 import { AT_386_FPINFO_FXSAVE, AT_386_FPINFO_XSAVE, XREGS_SLACK } from "../abi/constants.ts";
-import type { Arena, Span } from "../bytes.ts";
+import type { Arena, Span } from "../base/bytes.ts";
 import type { Setup, ThreadKind } from "../cases/step.ts";
-import { SITE } from "../defects.ts";
-import { Outcome } from "../outcome.ts";
-import { RULE } from "../rules.ts";
+import { SITE } from "../rules/defects.ts";
+import { Outcome } from "../rules/outcome.ts";
+import { RULE } from "../rules/rules.ts";
 import { getFpregs, setFpregs } from "./fpregs.ts";
 import * as kernelUse from "./kernel_use.ts";
 import * as lifecycle from "./lifecycle.ts";
@@ -77,13 +77,13 @@ export class ModelFpu implements Fpu {
   switchOut(): void {
     const k = this.#k;
     if (k.current.hasUserOps) lifecycle.saveOnSwitch(k);
-    kernelUse.saveOnSwitch(k);
+    kernelUse.saveKernelUse(k);
   }
 
   switchIn(): void {
     const k = this.#k;
     if (k.current.hasUserOps) lifecycle.restoreOnSwitch(k);
-    kernelUse.restoreOnSwitch(k);
+    kernelUse.restoreKernelUse(k);
   }
 
   returnToUser(): void {

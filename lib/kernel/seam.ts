@@ -1,8 +1,8 @@
 // fpu.c's entry points, with the context operations and the CPU below them. The callers in
 // ../callers sit on this, so they are written once for the model and for a compiled fpu.c.
-import type { Arena, Span } from "../bytes.ts";
+import type { Arena, Span } from "../base/bytes.ts";
 import { MAX_THREADS, type Setup, type ThreadKind } from "../cases/step.ts";
-import type { Outcome } from "../outcome.ts";
+import type { Outcome } from "../rules/outcome.ts";
 import type { UserMemory } from "./user_memory.ts";
 
 /** The thread that /proc runs on when a debugger calls it from another CPU. */

@@ -10,10 +10,10 @@ import {
   UC_XSAVE_VERS,
 } from "../abi/constants.ts";
 import { FPREGS, FXSAVE, FXSAVE_PARKED, UCONTEXT, UCX, ucxLength, XSAVE } from "../abi/structs.ts";
-import { type Span, ZEROS } from "../bytes.ts";
-import { SITE } from "../defects.ts";
-import { OK } from "../outcome.ts";
-import { type NumberedRule, RULE } from "../rules.ts";
+import { type Span, ZEROS } from "../base/bytes.ts";
+import { SITE } from "../rules/defects.ts";
+import { OK } from "../rules/outcome.ts";
+import { type NumberedRule, RULE } from "../rules/rules.ts";
 import { maskedMxcsr, save } from "./lifecycle.ts";
 import type { Kernel, Thread } from "./state.ts";
 import type { UserMemory } from "./user_memory.ts";
@@ -167,7 +167,7 @@ export function setXsave(k: Kernel, thread: Thread, area: Span): void {
   context.area = area;
   context.status = area.get(FXSAVE_PARKED) | 0;
   context.xstatus = area.high(FXSAVE_PARKED) | 0;
-  area.take(FXSAVE_PARKED, ZEROS);
+  area.copyField(FXSAVE_PARKED, ZEROS);
   context.flags |= FPU_VALID;
   thread.needsUpdate = true;
   k.out.note(RULE["ucx.restored"]);

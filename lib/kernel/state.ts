@@ -1,12 +1,12 @@
 // What the modelled kernel remembers.
 import { FCW_ILLUMOS, LEGACY, MXCSR_INIT, X87 } from "../abi/constants.ts";
 import { FXSAVE, MIN_SAVE_AREA, XSAVE } from "../abi/structs.ts";
-import { type Arena, EMPTY, Span } from "../bytes.ts";
+import { type Arena, EMPTY, Span } from "../base/bytes.ts";
 import type { Setup, ThreadKind } from "../cases/step.ts";
 import { Processor } from "../cpu/processor.ts";
 import type { Cpu } from "../cpu/profiles.ts";
-import type { Outcome } from "../outcome.ts";
-import { RULE } from "../rules.ts";
+import type { Outcome } from "../rules/outcome.ts";
+import { RULE } from "../rules/rules.ts";
 import type { Variant } from "./seam.ts";
 
 /** avx_initial, whose first 512 bytes are sse_initial. Never written. */

@@ -1,8 +1,8 @@
 // #MF and #XM, and the si_code of the SIGFPE that each becomes.
 import { EXCEPTIONS, FPE, FSW_ERRORS, FSW_ES, X87 } from "../abi/constants.ts";
 import { FXSAVE } from "../abi/structs.ts";
-import { SITE } from "../defects.ts";
-import { RULE } from "../rules.ts";
+import { SITE } from "../rules/defects.ts";
+import { RULE } from "../rules/rules.ts";
 import { markX87Saved, save } from "./lifecycle.ts";
 import type { Kernel } from "./state.ts";
 

@@ -1,4 +1,4 @@
-import type { Span } from "../bytes.ts";
+import type { Span } from "../base/bytes.ts";
 import type { Region } from "../cases/step.ts";
 
 /** No copy goes this far from the pointer, so what lies beyond is left out. */

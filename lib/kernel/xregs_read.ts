@@ -10,9 +10,9 @@ import {
   XSAVE_HEADER,
 } from "../abi/structs.ts";
 import { emptyXregs, placeEntries } from "../abi/xregs.ts";
-import { roundUp, type Span } from "../bytes.ts";
-import { SITE } from "../defects.ts";
-import { RULE } from "../rules.ts";
+import { roundUp, type Span } from "../base/bytes.ts";
+import { SITE } from "../rules/defects.ts";
+import { RULE } from "../rules/rules.ts";
 import { readLegacy } from "./fpregs.ts";
 import { save } from "./lifecycle.ts";
 import { type Context, INITIAL_STATE, type Kernel, type Thread } from "./state.ts";
@@ -32,7 +32,7 @@ function fillXsave(k: Kernel, context: Context, data: Span): void {
     return k.out.note(RULE["xregs.read-unstarted"]);
   }
   readLegacy(k, context, data);
-  data.take(XSAVE_HEADER, context.area);
+  data.copyField(XSAVE_HEADER, context.area);
 }
 
 export function getXregs(k: Kernel, thread: Thread): Span {

@@ -13,11 +13,11 @@ import {
   XSAVE_ENTRY,
 } from "../abi/structs.ts";
 import { infoAt, infoCount, lastEntry, type Placement, placementsOf } from "../abi/xregs.ts";
-import type { Span } from "../bytes.ts";
+import type { Span } from "../base/bytes.ts";
 import type { Setup } from "../cases/step.ts";
-import { SITE } from "../defects.ts";
-import { OK, type Outcome } from "../outcome.ts";
-import { RULE } from "../rules.ts";
+import { SITE } from "../rules/defects.ts";
+import { OK, type Outcome } from "../rules/outcome.ts";
+import { RULE } from "../rules/rules.ts";
 import { free, maskedMxcsr } from "./lifecycle.ts";
 import type { Kernel, Thread } from "./state.ts";
 

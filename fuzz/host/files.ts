@@ -1,0 +1,122 @@
+// The file system, with errors that name the file and the cause.
+import { createHash } from "node:crypto";
+import { dirname, join } from "node:path";
+import { MAX_JSON_BYTES } from "../../lib/base/json.ts";
+import { InputError, messageOf } from "../../lib/base/text.ts";
+
+function fileError(action: string, path: string, error: unknown): InputError {
+  if (error instanceof InputError) return error;
+  return new InputError(`Cannot ${action} ${path}: ${messageOf(error).split(" (os error")[0]}`);
+}
+
+export function attempt<T>(action: string, path: string, run: () => T): T {
+  try {
+    return run();
+  } catch (error) {
+    throw fileError(action, path, error);
+  }
+}
+
+/** Undefined if nothing is there. */
+export function statOf(path: string): Deno.FileInfo | undefined {
+  try {
+    return Deno.statSync(path);
+  } catch (error) {
+    if (error instanceof Deno.errors.NotFound) return undefined;
+    throw fileError("read", path, error);
+  }
+}
+
+/** Reads to the end, and refuses as soon as there is more than `limit`. Works on pipes too. */
+export function readToEnd(
+  file: { readSync(into: Uint8Array): number | null },
+  name: string,
+  limit: number,
+): Uint8Array {
+  let bytes = new Uint8Array(1 << 16);
+  let length = 0;
+  for (let count; (count = file.readSync(bytes.subarray(length))) !== null;) {
+    length += count;
+    if (length > limit) throw tooLarge(name, limit);
+    if (length < bytes.length) continue;
+    const grown = new Uint8Array(Math.min(4 * length, limit + 1));
+    grown.set(bytes);
+    bytes = grown;
+  }
+  return bytes.subarray(0, length);
+}
+
+function tooLarge(name: string, limit: number): InputError {
+  return new InputError(`${name}: Larger than the limit of ${limit >> 20} MiB`);
+}
+
+export function readFile(path: string, limit: number = MAX_JSON_BYTES): Uint8Array {
+  return attempt("read", path, () => {
+    using file = Deno.openSync(path);
+    if (file.statSync().size > limit) throw tooLarge(path, limit);
+    return readToEnd(file, path, limit);
+  });
+}
+
+export function makeFolder(path: string): void {
+  attempt("create", path, () => Deno.mkdirSync(path, { recursive: true }));
+}
+
+/** Runs `use` with a folder that is removed afterwards. */
+export async function inScratch<T>(use: (folder: string) => Promise<T>): Promise<T> {
+  const folder = Deno.makeTempDirSync({ prefix: "fpu-oracle-" });
+  try {
+    return await use(folder);
+  } finally {
+    Deno.removeSync(folder, { recursive: true });
+  }
+}
+
+export function writeAll(
+  file: { writeSync(bytes: Uint8Array): number },
+  data: string | Uint8Array,
+): void {
+  const bytes = typeof data === "string" ? new TextEncoder().encode(data) : data;
+  for (let done = 0; done < bytes.length;) done += file.writeSync(bytes.subarray(done));
+}
+
+/** Replaces a file whole or not at all, even if the disk fills or the process is killed. */
+export function writeAtomically(
+  path: string,
+  data: string | Uint8Array,
+  temporary = `${path}.${Deno.pid}.tmp`,
+): void {
+  makeFolder(dirname(path));
+  try {
+    {
+      using file = Deno.openSync(temporary, { write: true, create: true, truncate: true });
+      writeAll(file, data);
+      file.syncSync();
+    }
+    Deno.renameSync(temporary, path);
+  } catch (error) {
+    try {
+      Deno.removeSync(temporary);
+    } catch { /* It was never created. */ }
+    throw fileError("write", path, error);
+  }
+}
+
+/** The JSON files of a folder in name order; none if it does not exist. */
+export function jsonFilesIn(folder: string, recursive = false): string[] {
+  if (!statOf(folder)) return [];
+  return attempt("read", folder, () => [...Deno.readDirSync(folder)])
+    .filter(({ name }) => !name.startsWith("."))
+    .sort((a, b) => a.name < b.name ? -1 : 1)
+    .flatMap(({ name, isDirectory }) => {
+      const path = join(folder, name);
+      if (isDirectory) return recursive ? jsonFilesIn(path, true) : [];
+      return /\.json$/i.test(name) ? [path] : [];
+    });
+}
+
+export function digestOf(...parts: (string | Uint8Array)[]): string {
+  const hash = createHash("sha256");
+  for (const part of parts) hash.update(part).update("\0");
+  return hash.digest("hex");
+}

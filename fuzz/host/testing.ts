@@ -1,0 +1,143 @@
+// What the tests that start processes share.
+import assert from "node:assert/strict";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { inScratch } from "./files.ts";
+
+const PERMISSIONS = ["read", "write", "run", "env", "ffi", "net"] as const;
+const mayRun: boolean = PERMISSIONS.every((name) =>
+  Deno.permissions.querySync({ name }).state === "granted"
+);
+
+export const ROOT: string = fileURLToPath(new URL("../..", import.meta.url));
+export const CLI: string = join(ROOT, "fuzz/cli.ts");
+
+export function hasProgram(name: string): boolean {
+  return mayRun &&
+    new Deno.Command("sh", { args: ["-c", `command -v ${name}`] }).outputSync().success;
+}
+
+const given = mayRun ? Deno.env.get("FPU_C") : undefined;
+/** The path of the real fpu.c, or "" if there is none or nothing to compile it with. */
+export const FPU_C: string = given && hasProgram("cc") ? Deno.realPathSync(given) : "";
+
+/** A test with a scratch folder, ignored unless it has every permission and what it `needs`. */
+export function processTest(
+  name: string,
+  run: (folder: string) => void | Promise<void>,
+  needs = true,
+): void {
+  Deno.test({
+    name,
+    ignore: !mayRun || !needs,
+    fn: () => inScratch(async (folder) => await run(Deno.realPathSync(folder))),
+  });
+}
+
+export function kernelTest(name: string, run: (folder: string) => Promise<void>): void {
+  processTest(name, run, FPU_C !== "");
+}
+
+export interface Ran {
+  code: number;
+  stdout: string;
+  stderr: string;
+  // deno-lint-ignore no-explicit-any
+  readonly json: any;
+}
+
+export interface Running {
+  readonly process: Deno.ChildProcess;
+  readonly done: Promise<Ran>;
+}
+
+/** Starts a program in `cwd`, as a user standing there would. */
+export function start(
+  cwd: string,
+  [program, ...args]: string[],
+  extra: Record<string, string> = {},
+): Running {
+  const { INIT_CWD: _, ...env } = Deno.env.toObject();
+  const process = new Deno.Command(program, {
+    args,
+    cwd,
+    clearEnv: true,
+    env: { ...env, NO_COLOR: "1", ...extra },
+    stdin: "null",
+    stdout: "piped",
+    stderr: "piped",
+  }).spawn();
+  const done = process.output().then((output): Ran => {
+    const [stdout, stderr] = [output.stdout, output.stderr].map((bytes) =>
+      new TextDecoder().decode(bytes)
+    );
+    return {
+      code: output.code,
+      stdout,
+      stderr,
+      get json() {
+        return JSON.parse(stdout);
+      },
+    };
+  });
+  return { process, done };
+}
+
+export function startCli(cwd: string, args: string[], env?: Record<string, string>): Running {
+  return start(cwd, [Deno.execPath(), "run", "--allow-all", CLI, ...args], env);
+}
+
+export function cli(cwd: string, ...args: string[]): Promise<Ran> {
+  return startCli(cwd, args).done;
+}
+
+export function assertExit(ran: Ran, code: number, says?: RegExp): Ran {
+  assert.equal(ran.code, code, ran.stdout.slice(-3000) + ran.stderr);
+  if (says) assert.match(code === 2 ? ran.stderr : ran.stdout, says);
+  assert.doesNotMatch(ran.stderr, /^\s+at .*:\d+:\d+/m, "a stack trace");
+  return ran;
+}
+
+/**
+ * Writes a copy of fpu.c with edits, and returns its path. Each edit names a function and replaces
+ * the first match from there on.
+ */
+export function editedKernel(
+  folder: string,
+  ...edits: [string, string | RegExp, string][]
+): string {
+  let source = Deno.readTextFileSync(FPU_C);
+  for (const [name, from, to] of edits) {
+    const at = source.indexOf(`\n${name}(`);
+    const edited = source.slice(0, at) + source.slice(at).replace(from, to);
+    assert.ok(at > 0 && edited !== source, `${name} has no ${from}`);
+    source = edited;
+  }
+  const path = Deno.makeTempFileSync({ dir: folder, suffix: ".c" });
+  Deno.writeTextFileSync(path, source);
+  return path;
+}
+
+/** An edit that puts code at the start of a function's body. */
+export function atStartOf(name: string, code: string): [string, string, string] {
+  return [name, "\n{\n", `\n{\n${code}\n`];
+}
+
+export function sleep(milliseconds: number): Promise<void> {
+  return new Promise((resolve) => setTimeout(resolve, milliseconds));
+}
+
+export async function until(holds: () => boolean, what: string): Promise<void> {
+  for (let tries = 0; !holds(); tries++) {
+    assert.ok(tries < 3000, `Gave up waiting until ${what}`);
+    await sleep(10);
+  }
+}
+
+export function textOf(path: string): string {
+  try {
+    return Deno.readTextFileSync(path);
+  } catch {
+    return "";
+  }
+}

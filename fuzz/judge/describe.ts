@@ -1,0 +1,75 @@
+// Cases and what went wrong in them, in words.
+import { placementsOf } from "../../lib/abi/xregs.ts";
+import { hex } from "../../lib/base/bytes.ts";
+import { describeValue } from "../../lib/buffers/bit_names.ts";
+import type { Setup, Step } from "../../lib/cases/step.ts";
+import { bareStep, plainSetup, toJson } from "../../lib/cases/write.ts";
+import type { ConsoleMessage } from "../../lib/facilities/console.ts";
+import type { Fault, Outcome } from "../../lib/rules/outcome.ts";
+import type { Rule } from "../../lib/rules/rules.ts";
+import { changedFields, slotsOf } from "../generate/baseline.ts";
+import { PROPERTIES, type Violation } from "./properties/list.ts";
+
+const MAX_FIELDS_SHOWN = 8;
+const MAX_DIGITS_SHOWN = 140;
+
+function settings(object: object): string[] {
+  return Object.entries(object).map(([key, value]) =>
+    `${key}=${toJson(value).replaceAll('"', "")}`
+  );
+}
+
+export function describeSetup(setup: Setup): string {
+  return settings(plainSetup(setup)).join(" ");
+}
+
+/** A step's arguments, and of its buffers the fields that a plain valid one would not have. */
+export function describeStep(step: Step, setup: Setup): string {
+  const { op, data: _d, ucontext: _u, memory: _m, register: _r, ...scalars } = bareStep(step);
+  const changes = slotsOf(step, setup).flatMap((slot) =>
+    changedFields(slot).map((field) => {
+      const value = describeValue(field.name, slot.bytes.big(field));
+      return `${field.name}=${
+        value.length > MAX_DIGITS_SHOWN ? `${value.slice(0, 34)}...` : value
+      }`;
+    })
+  );
+  if (changes.length > MAX_FIELDS_SHOWN) changes.splice(MAX_FIELDS_SHOWN, Infinity, "...");
+  const shape = [];
+  if (op === "registers.set" && changes.length === 0) {
+    shape.push(step.register === "all" ? "as after exec" : `${step.register}=0`);
+  }
+  if (op === "fpregs.set" || op === "xregs.set") shape.push(`${step.data.length} bytes`);
+  if (op === "xregs.set") {
+    const entries = placementsOf(step.data).map(({ entry }) => entry.name);
+    shape.push(
+      entries.length > MAX_FIELDS_SHOWN ? `[${entries.length} entries]` : `[${entries.join(" ")}]`,
+    );
+  }
+  for (const { at, data } of step.memory) shape.push(`${data.length} bytes at ${hex(at)}`);
+  return [op, ...settings(scalars), ...shape, ...changes].join(" ");
+}
+
+export function describeFault({ field, offset, value }: Omit<Fault, "rule">): string {
+  return `${field} at offset ${offset} is ${describeValue(field, value)}`;
+}
+
+export function describeRule({ id, text, source }: Rule): string {
+  return `${id}: ${text} (${source})`;
+}
+
+export function describeViolation({ property, what }: Violation): string {
+  return `${property} (${what}): ${PROPERTIES[property]}`;
+}
+
+function describeMessage({ text, console, log }: ConsoleMessage): string {
+  const route = !console ? "log" : log === null ? "console" : "console+log";
+  return `[${route}${log ? `, zone ${log}` : ""}] ${text.trimEnd()}`;
+}
+
+/** All that the target said during a step. */
+export function describeSpeech(out: Outcome): string[] {
+  const lines = out.console?.messages.map(describeMessage) ?? [];
+  if (out.reason && !lines.some((line) => line.includes(out.reason))) lines.push(out.reason);
+  return lines.flatMap((line) => line.split("\n"));
+}

@@ -1,0 +1,110 @@
+// What each accepted read and write of a buffer promises.
+import { FCW_HARDWARE, UC_FPU, UC_XSAVE } from "../../../lib/abi/constants.ts";
+import { FPREGS, FPREGS32, FXSAVE, PRX, UCONTEXT, UCX } from "../../../lib/abi/structs.ts";
+import { placementsOf } from "../../../lib/abi/xregs.ts";
+import type { Span } from "../../../lib/base/bytes.ts";
+import type { Step } from "../../../lib/cases/step.ts";
+import type { Outcome } from "../../../lib/rules/outcome.ts";
+import { KnownRegisters } from "./known_registers.ts";
+import type { Account, Ledger } from "./ledger.ts";
+
+export function xregsWritten(ledger: Ledger, account: Account, { data }: Step): void {
+  const written = new KnownRegisters().xregs(data, placementsOf(data), true);
+  const writtenBack = account.lastXregs?.equals(data);
+  if (writtenBack && written.mxcsrOr !== undefined) written.mxcsr = written.mxcsrOr;
+  ledger.wrote(account, written, writtenBack ? "read-write-read" : "write-then-read");
+  account.reservedWritten = true;
+}
+
+export function xregsRead(ledger: Ledger, account: Account, step: Step, out: Outcome): void {
+  const { data } = out;
+  if (!data?.length || step.offset > 0) return;
+  const placements = placementsOf(data);
+  const whole = data.length >= PRX.sizeof && data.get(PRX.pr_size) === data.length &&
+    data.get(PRX.pr_ninfo) === placements.length;
+  ledger.check(whole, "well-formed", "size", "pr_size");
+  for (const { entry, offset } of placements) {
+    ledger.check(offset % entry.readAlign === 0, "well-formed", "layout", "pri_offset");
+  }
+  if (!ledger.isReadable(account, step, out)) return;
+  ledger.read(account, new KnownRegisters().xregs(data, placements, false));
+  account.lastXregs = data;
+}
+
+export function fpregsWritten(ledger: Ledger, account: Account, step: Step): void {
+  const narrow = step.debugger === "ilp32" || step.data.length < FPREGS.sizeof;
+  const fpregs = step.data.clip(0, (narrow ? FPREGS32 : FPREGS).sizeof);
+  if (fpregs.length < FPREGS32.sizeof) return;
+  ledger.wrote(account, new KnownRegisters().fpregs(fpregs, true));
+  account.reservedWritten ||= !narrow;
+}
+
+/** A register in use is tagged zero exactly if it holds a zero, of either sign. */
+function checkTags(ledger: Ledger, fpregs: Span): void {
+  const top = fpregs.get(FPREGS32.fsw) >> 11;
+  for (let i = 0, tags = fpregs.get(FPREGS32.ftw); i < 8; i++, tags >>= 2) {
+    if ((tags & 3) === 3) continue;
+    const value = fpregs.part(FPREGS32.st.elements[i - top & 7]);
+    const isZero = (value.u32(0) | value.u32(4) | value.u16(8) & 0x7fff) === 0;
+    ledger.check(isZero === ((tags & 3) === 1), "well-formed", "tags", "ftw");
+  }
+}
+
+function seeFpregs(ledger: Ledger, account: Account, fpregs: Span): KnownRegisters {
+  if (fpregs.length === FPREGS32.sizeof) checkTags(ledger, fpregs);
+  else if (!account.reservedWritten) {
+    ledger.check(fpregs.part(FXSAVE.reserved).isZero(), "no-stale-bytes", "stale", "fx_reserved");
+  }
+  return new KnownRegisters().fpregs(fpregs, false);
+}
+
+export function fpregsRead(ledger: Ledger, account: Account, step: Step, out: Outcome): void {
+  if (!out.data) return;
+  const whole = out.data.length === (step.debugger === "ilp32" ? FPREGS32 : FPREGS).sizeof;
+  ledger.check(whole, "well-formed", "size", "length");
+  if (whole && ledger.isReadable(account, step, out)) {
+    ledger.read(account, seeFpregs(ledger, account, out.data));
+  }
+}
+
+export function contextWritten(ledger: Ledger, account: Account, { ucontext, memory }: Step): void {
+  const uc = UCONTEXT[ledger.setup.model];
+  const flags = ucontext.has(uc.uc_flags) ? ucontext.get(uc.uc_flags) : 0;
+  const written = new KnownRegisters();
+  if (flags & UC_XSAVE && ucontext.has(uc.uc_xsave)) {
+    account.known = new KnownRegisters();
+    written.initialX87(FCW_HARDWARE).initialSse();
+    // A uc_xsave_t that is spread over several regions is left for the next read to show.
+    const [region] = memory;
+    const atStart = memory.length === 1 && region.at === ucontext.big(uc.uc_xsave);
+    if (atStart && region.data.length >= UCX.sizeof) written.ucx(region.data);
+  }
+  if (flags & UC_FPU && ucontext.has(uc.fpregs)) {
+    written.fpregs(ucontext.part(uc.fpregs), true);
+    account.reservedWritten = true;
+  }
+  const roundTrip = account.lastUcontext?.equals(ucontext);
+  ledger.wrote(account, written, roundTrip ? "context-round-trip" : "write-then-read");
+}
+
+/** For getcontext and for a signal frame alike. */
+export function contextRead(ledger: Ledger, account: Account, step: Step, out: Outcome): void {
+  const { ucontext, data, length } = out;
+  const uc = UCONTEXT[ledger.setup.model];
+  let seen = new KnownRegisters();
+  if (ucontext?.length === uc.sizeof) {
+    ledger.check(ucontext.part(uc.uc_pad).isZero(), "no-stale-bytes", "stale", "uc_pad");
+    if (step.op === "signal.deliver" && !(ucontext.get(uc.uc_flags) & UC_XSAVE)) {
+      ledger.check(ucontext.part(uc.uc_xsave).isZero(), "no-stale-bytes", "stale", "uc_xsave");
+    }
+    if (ucontext.get(uc.uc_flags) & UC_FPU) {
+      seen = seeFpregs(ledger, account, ucontext.part(uc.fpregs));
+    }
+    account.lastUcontext = ucontext;
+  }
+  if (data) {
+    ledger.check((length ?? data.length) === data.length, "within-buffer", "size", "ucx_len");
+    if (data.length >= UCX.sizeof) seen.ucx(data);
+  }
+  ledger.read(account, seen);
+}

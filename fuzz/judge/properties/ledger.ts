@@ -1,0 +1,81 @@
+// The state that the properties keep while they watch a case go by.
+import { isLive } from "../../../lib/abi/constants.ts";
+import type { Span } from "../../../lib/base/bytes.ts";
+import { type KernelMode, type Setup, type Step, UNSET } from "../../../lib/cases/step.ts";
+import type { Aspect } from "../../../lib/rules/defects.ts";
+import type { Outcome } from "../../../lib/rules/outcome.ts";
+import { KnownRegisters } from "./known_registers.ts";
+import type { PropertyId, Violation } from "./list.ts";
+
+export class Account {
+  /** The property that is broken if `known` next turns out wrong. */
+  promise: PropertyId = "starts-clean";
+  isSystem = false;
+  /** It may have been on the CPU since it last stopped. */
+  running = false;
+  /** Somebody supplied bytes 416-511 of its legacy area. */
+  reservedWritten = false;
+  lastXregs: Span | undefined = undefined;
+  lastUcontext: Span | undefined = undefined;
+  /** What each signal interrupted; nothing is promised of a frame that was edited. */
+  frames: (KnownRegisters | undefined)[] = [];
+  /** The kernel's own registers, while it uses the FPU on this thread. */
+  kernel: { readonly mode: KernelMode; readonly state: number; known: KnownRegisters } | undefined =
+    undefined;
+
+  constructor(public known: KnownRegisters, public started: boolean) {}
+}
+
+export class Ledger {
+  readonly violations: Violation[] = [];
+  readonly accounts: (Account | undefined)[] = [new Account(KnownRegisters.fresh(), true)];
+  current = 0;
+  step = 0;
+  /** The kernel has misused an interface, which voids every promise about state. */
+  voided = false;
+  #promise: PropertyId = "starts-clean";
+
+  constructor(readonly setup: Setup) {}
+
+  get own(): Account {
+    return this.accounts[this.current]!;
+  }
+
+  subjectOf(step: Step): Account | undefined {
+    return step.self || step.thread === UNSET ? this.own : this.accounts[step.thread];
+  }
+
+  check(holds: boolean, property: PropertyId, aspect: Aspect, what: string): void {
+    if (!holds) this.violations.push({ step: this.step, property, aspect, what });
+  }
+
+  mismatch(aspect: Aspect, what: string): void {
+    this.check(false, this.#promise, aspect, what);
+  }
+
+  /** Holds what was just seen against what was known, and then believes it. */
+  reconcile(known: KnownRegisters, seen: KnownRegisters, promise: PropertyId): void {
+    const fits = seen.mxcsr === undefined || !(seen.mxcsr & ~this.setup.cpu.mxcsrMask);
+    this.check(fits, "mxcsr-fits", "mxcsr", "mxcsr");
+    if (!fits) known.mxcsr = undefined;
+    this.#promise = promise;
+    known.compare(seen, this);
+    known.learn(seen);
+  }
+
+  read(account: Account, seen: KnownRegisters): void {
+    this.reconcile(account.known, seen, account.promise);
+    account.promise = "views-agree";
+  }
+
+  wrote(account: Account, written: KnownRegisters, promise: PropertyId = "write-then-read"): void {
+    account.known.learn(written.masked(this.setup.cpu.mxcsrMask));
+    account.promise = promise;
+  }
+
+  /** A debugger is promised nothing about a thread that is running, or one of the kernel's. */
+  isReadable(account: Account, step: Step, { flags }: Outcome): boolean {
+    if (account.isSystem) return false;
+    return step.self || !(flags === undefined ? account.running : isLive(flags));
+  }
+}

@@ -1,0 +1,137 @@
+// Fields and registers from any buffer, and a way to change one field.
+import { LEGACY, type Model, MODELS } from "../abi/constants.ts";
+import { widenFpregs } from "../abi/fpregs32.ts";
+import { encodeInteger, readRegister, registerNames } from "../abi/registers.ts";
+import {
+  componentOfType,
+  FPREGS,
+  FPREGS32,
+  FPREGS_SIZE,
+  FXSAVE_USED,
+  IMAGE_SIZE,
+  UCONTEXT,
+  XSAVE_ENTRY,
+} from "../abi/structs.ts";
+import { Span } from "../base/bytes.ts";
+import { InputError, oneOf, unknownName } from "../base/text.ts";
+import { type CpuProfile, DEFAULT_CPU, readCpu } from "../cpu/profiles.ts";
+import {
+  blocksOf,
+  BUFFER_KINDS,
+  type BufferKind,
+  mapBuffer,
+  recognise,
+  type Shape,
+} from "./map.ts";
+
+/** What is known about a buffer. The rest is guessed from its bytes. */
+export interface ReadOptions {
+  /** Its format. */
+  as?: BufferKind;
+  /** The data model of the process that it belongs to. */
+  model?: Model;
+  /** A built-in name or a profile. */
+  cpu?: string | CpuProfile;
+}
+
+/** A buffer taken apart. */
+export interface Decoded {
+  /** Its format. */
+  kind: BufferKind;
+  /** Every field by name, such as `pr_info[1].pri_size` or `xstate_bv`. */
+  fields: Record<string, bigint>;
+  /** The registers as the bytes hold them, each under its widest name. */
+  registers: Record<string, bigint>;
+}
+
+export function shapeOf(bytes: Span, options: ReadOptions): Shape {
+  const guess = recognise(bytes);
+  const kind = options.as ? oneOf("kind of buffer", options.as, BUFFER_KINDS) : guess?.kind;
+  if (!kind) {
+    throw new InputError(
+      `Cannot tell what these ${bytes.length} bytes are; say which with --as: ${
+        BUFFER_KINDS.join(", ")
+      }`,
+    );
+  }
+  const narrow = bytes.length === (kind === "ucontext" ? UCONTEXT.ilp32 : FPREGS32).sizeof;
+  const bySize = narrow && (kind === "ucontext" || kind === "fpregset") ? "ilp32" : "lp64";
+  // An fpregset's size follows the debugger's model, whatever the process's is.
+  const sized = kind === "fpregset" && Object.values(FPREGS_SIZE).includes(bytes.length);
+  const model = options.model && !sized ? oneOf("model", options.model, MODELS) : bySize;
+  const cpu = readCpu(options.cpu ?? DEFAULT_CPU);
+  return { kind, model, cpu };
+}
+
+export interface Image {
+  readonly image: Span;
+  /** The components that the buffer has room for. */
+  readonly bits: number;
+  /** How many of xmm0-15 it has. */
+  readonly vectorCount: number;
+}
+
+/** The register image that the bytes spell out, whatever their state bits say. */
+export function imageIn(shape: Shape, bytes: Span): Image {
+  const image = Span.alloc(IMAGE_SIZE);
+  let bits = 0;
+  if (shape.kind === "fpregset" || shape.kind === "ucontext") {
+    const start = shape.kind === "ucontext" ? UCONTEXT[shape.model].fpregs.offset : 0;
+    let fpregs = bytes.clip(start, FPREGS_SIZE[shape.model]);
+    if (fpregs.length < FPREGS_SIZE[shape.model]) return { image, bits, vectorCount: 0 };
+    if (shape.model === "ilp32") widenFpregs(fpregs, fpregs = Span.alloc(FPREGS.sizeof));
+    image.copyField(FXSAVE_USED, fpregs);
+    return { image, bits: LEGACY, vectorCount: shape.model === "ilp32" ? 8 : 16 };
+  }
+  for (const { entry, offset } of blocksOf(shape, bytes)) {
+    const place = entry === XSAVE_ENTRY ? FXSAVE_USED : componentOfType(entry.type)?.image;
+    if (!place || offset + place.size > bytes.length) continue;
+    image.put(place.offset, bytes, offset, place.size);
+    bits |= entry.bits;
+  }
+  return { image, bits, vectorCount: 16 };
+}
+
+export function registersIn({ image, bits, vectorCount }: Image): Record<string, bigint> {
+  const names = registerNames(bits, vectorCount);
+  return Object.fromEntries(names.map((name) => [name, readRegister(image, name)]));
+}
+
+/**
+ * Takes a buffer apart, valid or not.
+ *
+ * ```ts
+ * import assert from "node:assert/strict";
+ * import { buildXregs, decode } from "@fpu-oracle/fpu-oracle";
+ *
+ * const { fields, registers } = decode(buildXregs({ registers: { k1: 0xff } }));
+ * assert.equal(fields.xstate_bv, 0x23n);
+ * assert.equal(registers.k1, 0xffn);
+ * ```
+ */
+export function decode(bytes: Uint8Array, options: ReadOptions = {}): Decoded {
+  const span = Span.over(bytes);
+  const shape = shapeOf(span, options);
+  const fields = mapBuffer(shape, span).map((field) => [field.name, span.big(field)]);
+  return {
+    kind: shape.kind,
+    fields: Object.fromEntries(fields),
+    registers: registersIn(imageIn(shape, span)),
+  };
+}
+
+/** A copy of a buffer with fields changed, under the names that {@link decode} gives them. */
+export function spoil(
+  bytes: Uint8Array,
+  changes: Record<string, bigint | number>,
+  options: ReadOptions = {},
+): Uint8Array {
+  const span = Span.over(new Uint8Array(bytes));
+  const fields = mapBuffer(shapeOf(span, options), span);
+  for (const [name, value] of Object.entries(changes)) {
+    const field = fields.findLast((candidate) => candidate.name === name);
+    if (!field) throw unknownName("field", name, fields.map((known) => known.name));
+    span.put(field.offset, encodeInteger(field, value));
+  }
+  return span.heap;
+}
