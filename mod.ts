@@ -27,7 +27,8 @@ export { decode, type Decoded, type ReadOptions, spoil } from "./lib/buffers/dec
 export type { BufferKind } from "./lib/buffers/map.ts";
 export type { Model } from "./lib/abi/constants.ts";
 export type { Registers } from "./lib/abi/registers.ts";
-export { type CpuProfile, CPUS } from "./lib/cpu/profiles.ts";
+export type { DeclaredComponent } from "./lib/cpu/declared.ts";
+export { type CpuProfile, CPUS, EXTENDED_CPUS } from "./lib/cpu/profiles.ts";
 export { type Rule, RULES } from "./lib/rules/rules.ts";
 export { type Defect, DEFECTS } from "./lib/rules/defects.ts";
 export type { Op } from "./lib/cases/step.ts";
@@ -44,7 +45,9 @@ export {
 export { InputError } from "./lib/base/text.ts";
 
 export { assertConforms, formatCases, fuzz, parseCases } from "./fuzz/api.ts";
-export type { FuzzOptions, FuzzSummary } from "./fuzz/campaign/options.ts";
+export type { JudgingOptions } from "./fuzz/judge/terms.ts";
+export type { Coverage } from "./fuzz/kernel/code_map.ts";
+export type { FuzzOptions, FuzzSummary, Note } from "./fuzz/campaign/options.ts";
 export type { CrashLimit } from "./fuzz/campaign/serd.ts";
 export type { Finding } from "./fuzz/findings/finding.ts";
 export type { Implementation, ImplementationSetup } from "./fuzz/targets/implementation.ts";

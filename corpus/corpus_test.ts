@@ -4,6 +4,7 @@ import { type Schema, Validator } from "npm:@cfworker/json-schema@4";
 import schema from "../docs/cases.schema.json" with { type: "json" };
 import { assertExit, cli, FPU_C, kernelTest } from "../fuzz/host/testing.ts";
 import { replayCase } from "../fuzz/judge/replay.ts";
+import { termsOf } from "../fuzz/judge/terms.ts";
 import { oracleTarget } from "../fuzz/targets/target.ts";
 import { readCaseFile } from "../lib/cases/read.ts";
 import { plainCase } from "../lib/cases/write.ts";
@@ -30,7 +31,7 @@ for (const [name, cases] of Object.entries(FILES)) {
 
 Deno.test("every rule has a case on each side", () => {
   const applies = (id: string, name: string) =>
-    runCase(BY_NAME.get(name)!).some(({ rules }) => rules.some((rule) => rule.id === id));
+    runCase(BY_NAME.get(name)!).some(({ trace }) => trace.rules.some((rule) => rule.id === id));
   const wrong = RULES.filter(({ id }) =>
     !applies(id, `${id} applies`) || applies(id, `${id} does not apply`)
   );
@@ -47,7 +48,7 @@ Deno.test("each defect's case breaks a property, and no longer does once it is f
     assert.ok((await replayCase(c, oracleTarget())).known.includes(id), c.name);
     const variant = { ...SHIPPED, fixed: sitesOf([id]) };
     const corrected = { ...oracleTarget(), run: () => [runCase(c, variant)] };
-    const { result, known } = await replayCase(c, corrected, variant);
+    const { result, known } = await replayCase(c, corrected, termsOf({}, variant));
     assert.deepEqual([result, known.includes(id)], ["passed", false], c.name);
   }
 });

@@ -1,6 +1,6 @@
 // Campaigns from scripts.
 import { AssertionError } from "node:assert";
-import { printable } from "../lib/base/text.ts";
+import { printable, within } from "../lib/base/text.ts";
 import { parseCaseFile } from "../lib/cases/read.ts";
 import type { TestCase } from "../lib/cases/types.ts";
 import { formatCaseFile, plainCase } from "../lib/cases/write.ts";
@@ -12,6 +12,8 @@ import {
   randomSeed,
 } from "./campaign/options.ts";
 import { Runner } from "./campaign/runner.ts";
+import { readAccepted } from "./judge/accepted.ts";
+import type { JudgingOptions } from "./judge/terms.ts";
 import { type Implementation, implementationTarget } from "./targets/implementation.ts";
 import { oracleTarget } from "./targets/target.ts";
 
@@ -28,12 +30,13 @@ import { oracleTarget } from "./targets/target.ts";
  */
 export async function fuzz(options: FuzzOptions = {}): Promise<FuzzSummary> {
   checkOptions(options);
-  const { implementation, kernel, module, exec, workers, out, state } = options;
+  const { implementation, kernel, module, exec, workers, out, state, accepted } = options;
   const runner = (kernel ?? module ?? exec ?? workers) === undefined
     ? new Runner(() => implementation ? implementationTarget(implementation) : oracleTarget())
     : undefined;
-  if (runner && (out ?? state) === undefined) {
-    const seeded = { ...options, seed: options.seed ?? randomSeed() };
+  if (runner && (out ?? state) === undefined && typeof accepted !== "string") {
+    const entries = accepted && within("accepted", () => readAccepted(accepted));
+    const seeded = { ...options, accepted: undefined, entries, seed: options.seed ?? randomSeed() };
     return await new Campaign(seeded, [runner]).run();
   }
   // Loaded only now, so that the rest also runs where there is no Deno.
@@ -47,15 +50,18 @@ export async function fuzz(options: FuzzOptions = {}): Promise<FuzzSummary> {
  */
 export async function assertConforms(
   implementation: Implementation,
-  options: Pick<FuzzOptions, "seed" | "cases" | "cpu" | "strict"> = {},
+  options: Pick<FuzzOptions, "seed" | "cases" | "cpu"> & JudgingOptions = {},
 ): Promise<void> {
-  const { findings: [finding], target, seed } = await fuzz({
+  const { findings: [finding], target, seed, stale } = await fuzz({
     seed: 1,
     cases: 5000,
     ...options,
     implementation,
     failFast: true,
   });
+  for (const entry of stale) {
+    console.warn(printable(`fpu-oracle: an accepted entry no longer matches anything: ${entry}`));
+  }
   if (!finding) return;
   const lines = [`${target} does not conform (seed ${seed})`, finding.summary, ...finding.details];
   throw new AssertionError({ message: printable(`${lines.join("\n  ")}\n\n${finding.caseFile}`) });

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import fpregsExample from "../docs/examples/fpregs.ts";
 import { OPS } from "../lib/cases/step.ts";
+import { DEFECTS } from "../lib/rules/defects.ts";
 import {
   type Answer,
   assertConforms,
@@ -135,7 +136,7 @@ Deno.test("an exception is a finding, and a malformed answer an error", async ()
 
 Deno.test("strict makes each known defect one finding", async () => {
   const { findings, known } = await fuzz({ seed: 1, cases: 300, strict: true });
-  assert.equal(known.length, 18);
+  assert.equal(known.length, DEFECTS.length);
   assert.deepEqual(findings.map(({ id }) => id.split("-")[0]).sort(), known.toSorted());
 });
 

@@ -16,7 +16,7 @@
  */
 import fc from "fast-check";
 import { LEGACY, type Model } from "../lib/abi/constants.ts";
-import { partsOf, registerNames, type Registers, widthOf } from "../lib/abi/registers.ts";
+import { registerNames, type Registers } from "../lib/abi/registers.ts";
 import { Span } from "../lib/base/bytes.ts";
 import {
   buildContext,
@@ -54,13 +54,16 @@ const CONTENTS = /^(st|[xyz]mm|k)\d|^fx_reserved/;
 export function someRegisters(
   { cpu = DEFAULT_CPU, model }: MachineOptions = {},
 ): Arbitrary<Registers> {
-  const { xcr0, mxcsrMask } = readCpu(cpu);
+  const { xcr0, mxcsrMask, table } = readCpu(cpu);
   const isReachable = (name: string) =>
-    model !== "ilp32" || partsOf(name).every(({ offset, bits }) => offset < ilp32End(bits));
-  const isThere = (name: string) => partsOf(name).every(({ bits }) => bits & (xcr0 | LEGACY));
-  const entries = registerNames(xcr0 | LEGACY).filter((name) => isReachable(name) && isThere(name))
+    model !== "ilp32" ||
+    table.partsOf(name).every(({ offset, bits }) => offset < ilp32End(table, bits));
+  const isThere = (name: string) => table.partsOf(name).every(({ bits }) => bits & (xcr0 | LEGACY));
+  const entries = registerNames(table, xcr0 | LEGACY).filter((name) =>
+    isReachable(name) && isThere(name)
+  )
     .map((name) => {
-      const width = model === "ilp32" && /^f[id]p$/.test(name) ? 4 : widthOf(name);
+      const width = model === "ilp32" && /^f[id]p$/.test(name) ? 4 : table.widthOf(name);
       const value = fc.bigInt(0n, (1n << BigInt(8 * width)) - 1n);
       return fc.tuple(
         fc.constant(name),
@@ -72,10 +75,10 @@ export function someRegisters(
 
 /** A prxregset that the kernel accepts, with its entries in any order and some left out. */
 export function validXregs(options: MachineOptions = {}): Arbitrary<Uint8Array> {
-  const { components } = readCpu(options.cpu ?? DEFAULT_CPU);
+  const { components, table } = readCpu(options.cpu ?? DEFAULT_CPU);
   const spare = fc.shuffledSubarray(["xcr", "xsave", ...components.map(({ name }) => name)]);
   return fc.tuple(someRegisters(options), spare).map(([registers, chosen]) => {
-    const touched = Object.keys(registers).flatMap(partsOf).reduce(
+    const touched = Object.keys(registers).flatMap((name) => table.partsOf(name)).reduce(
       (all, { bits }) => all | bits,
       0,
     );

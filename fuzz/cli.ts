@@ -10,6 +10,7 @@ type Entry = [summary: string, load: () => Promise<{ default: Command }>];
 const COMMANDS: Record<string, Entry> = {
   fuzz: ["Fuzz a target against the oracle and the properties", () => import("./commands/fuzz.ts")],
   replay: ["Run case files on a target", () => import("./commands/replay.ts")],
+  accept: ["Record that a finding is a deliberate change", () => import("./commands/accept.ts")],
   explain: [
     "Say what the kernel makes of a buffer, and why",
     () => import("./commands/explain.ts"),

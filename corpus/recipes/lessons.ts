@@ -1,16 +1,20 @@
 // Faults that other systems have had.
-import { COMPONENTS, ucxLength } from "../../lib/abi/structs.ts";
+import type { Component } from "../../lib/abi/components.ts";
+import { ILLUMOS } from "../../lib/abi/table.ts";
 import { hex } from "../../lib/base/bytes.ts";
 import { buildXregs } from "../../lib/buffers/build.ts";
 import { type Recipe, setRegister } from "../../lib/oracle/defect_cases.ts";
 import {
   AVX512,
+  become,
   deliver,
   getContext,
   getOwnFpregs,
   getRegisters,
   resized,
   setContext,
+  setFpregs,
+  setXregs,
   sigreturn,
   step,
   USUAL,
@@ -18,8 +22,9 @@ import {
 } from "./steps.ts";
 
 const ONE_OF_EACH = { xmm1: 1, "ymm2.hi": 2, k3: 3, "zmm4.hi": 4, zmm21: 5 };
-const EVERYTHING = ucxLength(~0);
+const EVERYTHING = ILLUMOS.ucxLength(~0);
 const AMX_SIZED = { cpu: "sapphire-rapids" };
+const PCNULL = step("proc.write", { data: new Uint8Array(8) });
 const getOwnXregs = step("xregs.get", { self: true });
 
 /** The register is saved, then cleared, so XSAVEOPT leaves its old bytes under a clear bit. */
@@ -39,8 +44,8 @@ function acrossSignal(setup: Recipe[0], register: string, value: number): Recipe
   ];
 }
 
-function faultsIn({ name, bits }: typeof COMPONENTS[number]): [string, Recipe] {
-  const oneShort = ucxLength(2 * bits - 1) - 1;
+function faultsIn({ name, bits }: Component): [string, Recipe] {
+  const oneShort = ILLUMOS.ucxLength(2 * bits - 1) - 1;
   const options = { registers: ONE_OF_EACH };
   return [`a copy faults in ${name}`, [
     AVX512,
@@ -51,7 +56,7 @@ function faultsIn({ name, bits }: typeof COMPONENTS[number]): [string, Recipe] {
 }
 
 function subset(n: number): [string, Recipe] {
-  const bv = COMPONENTS.reduce(
+  const bv = ILLUMOS.components.reduce(
     (bits, component, i) => n >> i & 1 ? bits | component.bits : bits,
     0,
   );
@@ -79,10 +84,38 @@ export const LESSONS: Record<string, Recipe> = Object.fromEntries([
   ["stale xmm8-15 under a clear bit", staleUnderClearBit("xmm15")],
   ["k1 alone across a signal", acrossSignal(AVX512, "k1", 0xff)],
   ["MXCSR 0x9fc0 alone across a signal", acrossSignal(USUAL, "mxcsr", 0x9fc0)],
-  ...COMPONENTS.map(faultsIn),
+  ...ILLUMOS.components.map(faultsIn),
   sameOn("skylake-sp"),
   sameOn("zen4"),
   ...Array.from({ length: 16 }, (_, n) => subset(n)),
+  ["a thread cannot write to itself", [
+    USUAL,
+    step("thread.resume"),
+    { ...setXregs(), self: true },
+    step("thread.stop"),
+    { ...setFpregs(), self: true },
+  ]],
+  ["PCNULL needs only a thread", [
+    USUAL,
+    step("thread.resume"),
+    PCNULL,
+    { ...PCNULL, debugger: "ilp32" },
+    become("system")[0],
+    { ...PCNULL, thread: 1 },
+    { ...PCNULL, thread: 2 },
+  ]],
+  ["a read past the end leaves a running thread alone", [
+    USUAL,
+    step("thread.resume"),
+    step("xregs.get", { offset: 960 }),
+  ]],
+  ["a fork keeps the alternate stack", [
+    USUAL,
+    step("signal.altstack", { at: 0x20000n, size: 4096 }),
+    ...become("fork"),
+    step("signal.deliver", { onstack: true }),
+    getContext(),
+  ]],
   ["ucx_len at an 11,008-byte save area", [
     AMX_SIZED,
     ...[11008, 11009].map((n) => setContext({}, { ucx_len: n })),

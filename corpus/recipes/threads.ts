@@ -58,7 +58,7 @@ export const THREAD_WITNESSES = {
   "signal.delivered": either(undefined, 0, (room) => [USUAL, dirty, step("signal.deliver", { room }), setRegister("xmm0", 2), step("signal.edit", { part: "ucontext", offset: 464, data: Uint8Array.of(3) }), sigreturn, getRegisters]),
 
   "thread.save-live": after([dirty], getOwnFpregs),
-  "thread.discard-live": after([dirty], { ...setXregs(), self: true }, getRegisters),
+  "thread.discard-live": after([dirty], { ...call("fpu_proc_xregs_set"), data: setXregs().data }, getRegisters),
   "thread.own": either(1, 0, (thread) => [USUAL, become("lwp")[0], call("fpu_signal_size", thread)]),
   "thread.not-in-kernel-use": after([begin("no-state")], call("fpu_signal_size")),
   "thread.enabled": ofKind("agent", "lwp", call("fpu_signal_size")),

@@ -12,7 +12,8 @@ void hx_attach(int32_t *);
 int hx_call(int, int, int), hx_call_with(int, int, uint8_t *, int, int);
 void hx_map(int, int, uint8_t *, int, int);
 
-static int32_t shared[(HX_LOG_OFFSET + HX_LOG_SIZE) / 4] __aligned(16);
+const uintptr_t hx_sites[1], hx_site_count;
+static int32_t shared[HX_END_OFFSET / 4] __aligned(16);
 
 /* The checks that /proc makes before fpu.c sees a prxregset. */
 static bool
@@ -43,7 +44,10 @@ LLVMFuzzerInitialize(int *argc, char ***argv)
 	SHARED(XCR0) = 0xe7;
 	SHARED(XSAVE_SIZE) = 2696;
 	SHARED(MXCSR_MASK) = 0xffff;
-	__builtin_memcpy(&SHARED(OFFSETS), (int32_t[]){ 576, 1088, 1152, 1664 }, 16);
+	SHARED(COMPONENTS) = 4;
+	SHARED(IMAGE_SIZE) = 2272;
+	__builtin_memcpy(AREA(COMPONENTS), (int32_t[]){ 0x04, 256, 576, 416, 0x20, 64, 1088, 672,
+	    0x40, 512, 1152, 736, 0x80, 1024, 1664, 1248 }, 64);
 	return (0);
 }
 
@@ -75,5 +79,8 @@ LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 		hx_call_with(HX_SET_XSAVE, 0, (uint8_t *)&context, 0, sizeof (context));
 	hx_map(0, 0, out, 0, sizeof (out));
 	hx_call(HX_SIGNAL_COPYOUT, 0, 0);
+	/* The shim has caught a bad copy, a panic or a failed ASSERT. */
+	if (SHARED(LOG_USED) > 0)
+		__builtin_trap();
 	return (0);
 }

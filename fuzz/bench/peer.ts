@@ -1,17 +1,12 @@
 // Builds and runs peer.c.
 import { join } from "node:path";
-import { MODELLED } from "../../lib/abi/constants.ts";
+import { ILLUMOS } from "../../lib/abi/table.ts";
 import { InputError } from "../../lib/base/text.ts";
 import { buildContext, buildXregs } from "../../lib/buffers/build.ts";
 import { allFinished, compile, writeFiles } from "../host/compiler.ts";
-import {
-  GLUE_FLAGS,
-  type KernelSource,
-  markerFlags,
-  SHIM_FILES,
-  SUBJECT_FLAGS,
-  subjectFiles,
-} from "../kernel/build.ts";
+import { GLUE_FLAGS, subjectFlags } from "../kernel/build.ts";
+import { GLUE_FILES, subjectFiles } from "../kernel/shim_files.ts";
+import type { KernelSource } from "../kernel/source.ts";
 import source from "./peer.c" with { type: "text" };
 
 const OPERATIONS_PER_INPUT = 4;
@@ -22,44 +17,43 @@ export async function buildPeer(
   kernel: KernelSource,
   clang: string,
 ): Promise<void> {
-  const { ucontext, memory } = buildContext({ bv: MODELLED });
+  const { ucontext, memory } = buildContext({ bv: ILLUMOS.bits });
   const seed = Uint8Array.from([
     0,
     ...ucontext,
-    ...buildXregs({ bv: MODELLED }),
+    ...buildXregs({ bv: ILLUMOS.bits }),
     ...memory[0].data,
   ]);
   writeFiles(folder, {
-    ...SHIM_FILES,
+    ...GLUE_FILES,
     ...subjectFiles(kernel),
     "peer.c": source,
     "inputs/valid": seed,
   });
-  const run = (...args: string[]) => compile(folder, args, [clang]);
+  const run = (...args: string[]) => compile(args, [clang]);
+  const at = (name: string) => join(folder, name);
+  const objects = ["fpu", "glue", "peer", "guard"].map((name) => at(`${name}.o`));
   await allFinished([
-    run(...SUBJECT_FLAGS, "-O2", "-fsanitize=address,fuzzer-no-link", "-c", "fpu.c"),
-    // ASan's guards around fpu.c's variables must not be copied, so they are not reset.
-    run(...GLUE_FLAGS, "-O2", "-DHX_KEEP_VARIABLES", "-c", "glue.c", "peer.c"),
-    run("-O2", "-c", "guard.c"),
-    ...(["begin", "end"] as const).map((end) =>
-      run(...markerFlags(end), "-c", "marker.c", "-o", `${end}.o`)
+    run(
+      ...subjectFlags(kernel, folder),
+      "-O2",
+      "-fsanitize=address,fuzzer-no-link",
+      "-c",
+      "-o",
+      objects[0],
     ),
+    run(...GLUE_FLAGS, "-DHX_WITH_SANITIZER", "-c", at("glue.c"), "-o", objects[1]),
+    run(...GLUE_FLAGS, "-c", at("peer.c"), "-o", objects[2]),
+    run("-O2", "-c", at("guard.c"), "-o", objects[3]),
   ]);
-  await run(
-    "-fsanitize=address,fuzzer",
-    "glue.o",
-    "peer.o",
-    "guard.o",
-    "begin.o",
-    "fpu.o",
-    "end.o",
-    "-o",
-    "peer",
-  );
+  await run("-fsanitize=address,fuzzer", ...objects, "-o", at("peer"));
 }
 
-/** Operations a second. */
-export async function runPeer(folder: string, seconds: number): Promise<number> {
+/** The operations that it ran a second, or undefined if it found a fault, and how long it took. */
+export async function runPeer(
+  folder: string,
+  seconds: number,
+): Promise<{ rate?: number; elapsed: number }> {
   // libFuzzer stops at the first whole second past its limit.
   const args = [
     `-max_total_time=${Math.max(Math.round(seconds) - 1, 1)}`,
@@ -72,6 +66,7 @@ export async function runPeer(folder: string, seconds: number): Promise<number> 
   const elapsed = (performance.now() - started) / 1000;
   const log = new TextDecoder().decode(stderr);
   const [, inputs] = log.match(/^Done (\d+) runs/m) ?? [];
-  if (!inputs) throw new InputError(`libFuzzer did not finish:\n${log.slice(-1500)}`);
-  return OPERATIONS_PER_INPUT * Number(inputs) / elapsed;
+  if (inputs) return { rate: OPERATIONS_PER_INPUT * Number(inputs) / elapsed, elapsed };
+  if (/Test unit written/.test(log)) return { elapsed };
+  throw new InputError(`libFuzzer did not finish:\n${log.slice(-1500)}`);
 }

@@ -1,19 +1,20 @@
 // fast-check as one would first write it: random bytes for the peer's four operations, on the
 // oracle and on a compiled fpu.c. Takes the library and the seconds; prints operations a second.
 import fc from "fast-check";
-import { ucxLength } from "../../lib/abi/structs.ts";
+import { ILLUMOS } from "../../lib/abi/table.ts";
 import { buildContext, buildXregs, DEFAULT_ADDRESS } from "../../lib/buffers/build.ts";
 import { readCase } from "../../lib/cases/read.ts";
 import { SHIPPED } from "../../lib/kernel/seam.ts";
 import { runCase } from "../../lib/oracle/machine.ts";
-import { firstMismatch } from "../judge/judge.ts";
+import { firstMismatch } from "../judge/comparison.ts";
+import { termsOf } from "../judge/terms.ts";
 import { CompiledFpu } from "../kernel/compiled_fpu.ts";
 
 const [library, seconds] = Deno.args;
 const fpu = new CompiledFpu(library);
 const bytes = (length: number) => fc.uint8Array({ minLength: length, maxLength: length });
 const { ucontext } = buildContext();
-const [at, size] = [DEFAULT_ADDRESS, ucxLength(~0)];
+const [at, size] = [DEFAULT_ADDRESS, ILLUMOS.ucxLength(~0)];
 let operations = 0;
 
 const started = performance.now();
@@ -30,7 +31,7 @@ fc.assert(
       ],
     });
     operations += c.steps.length;
-    return !firstMismatch(c, SHIPPED, runCase(c), runCase(c, SHIPPED, undefined, fpu));
+    return !firstMismatch(c, termsOf(), runCase(c), runCase(c, SHIPPED, undefined, fpu));
   }),
   { seed: 1, numRuns: Number.MAX_SAFE_INTEGER, interruptAfterTimeLimit: 1000 * Number(seconds) },
 );

@@ -1,10 +1,12 @@
 // Hands out jobs, and takes in their reports in order. It touches no file and starts no process.
 import { readCase } from "../../lib/cases/read.ts";
+import { toJson } from "../../lib/cases/write.ts";
 import { Condition } from "../../lib/facilities/condition.ts";
 import { type Attribute, EventChannel } from "../../lib/facilities/events.ts";
 import { SHIPPED } from "../../lib/kernel/seam.ts";
-import { defectsOf, siteNames } from "../../lib/rules/defects.ts";
+import { defectsOf, sitesOf } from "../../lib/rules/defects.ts";
 import type { Finding } from "../findings/finding.ts";
+import { type Acceptance, describeAcceptance } from "../judge/accepted.ts";
 import { type Abilities, supports } from "../targets/target.ts";
 import { campaignEvent } from "./event.ts";
 import { type Executor, type OpeningJob, reachOf, type Report } from "./jobs.ts";
@@ -22,6 +24,17 @@ export interface Store {
   checkpoint?(): void;
 }
 
+/** The options once their files have been read. */
+export interface Settings extends FuzzOptions {
+  readonly seed: number;
+  readonly accepted?: never;
+  readonly entries?: readonly Acceptance[];
+  /** Findings will not be accepted, so the change behind each need not be worked out. */
+  readonly skipsSurvey?: boolean;
+  /** The digest of the target's build, once that is made. */
+  build?(): Promise<string | undefined>;
+}
+
 export const NOTHING_STORED: Store = { saved: [], seeds: [] };
 
 const CHECKPOINT_SECONDS = 5;
@@ -35,7 +48,7 @@ export class Campaign {
   readonly #events: EventChannel;
   readonly #serd: Serd;
   #target!: Abilities;
-  #fixed = 0;
+  #fixed: string[] = [];
   #limit = Infinity;
   #deadline = Infinity;
   #ended: FuzzSummary["ended"] | undefined;
@@ -52,7 +65,7 @@ export class Campaign {
   #failure: { error: unknown } | undefined;
 
   constructor(
-    private readonly options: FuzzOptions & { seed: number },
+    private readonly options: Settings,
     private readonly executors: readonly Executor[],
     private readonly progress: Progress = new Progress(),
     private readonly store: Store = NOTHING_STORED,
@@ -93,16 +106,26 @@ export class Campaign {
 
   async #prepare(): Promise<void> {
     const { options, executors, progress } = this;
-    const { seed, cases, cpu, strict = false, failFast = false, shard = { index: 1, count: 1 } } =
-      options;
+    const {
+      seed,
+      cases,
+      cpu,
+      strict,
+      exact,
+      propertiesOnly,
+      fixed,
+      entries = [],
+      failFast = false,
+      shard = { index: 1, count: 1 },
+    } = options;
     [this.#target] = await Promise.all(executors.map((executor) => executor.open()));
-    const fixed = this.#fixed = await executors[0].probe(cpu);
+    const corrected = this.#fixed = await executors[0].probe(cpu);
     if (!progress.counters.opened) {
       const usable = this.store.seeds.map((json) => ({ json, c: readCase(JSON.parse(json)) }))
         .filter(({ c }) => cpu === undefined && c.steps.length > 0 && supports(this.#target, c));
       progress.kept = usable.map(({ json }) => ({ position: -1, json }));
     }
-    progress.recallFeatures({ ...SHIPPED, fixed });
+    progress.recallFeatures({ ...SHIPPED, fixed: sitesOf(corrected) }, await options.build?.());
     const [shardIndex, shardCount] = [shard.index - 1, shard.count];
     const [crashLimit, { signatures }] = [this.#serd.limit, progress.counters];
     const plan = {
@@ -110,8 +133,9 @@ export class Campaign {
       shardIndex,
       shardCount,
       cpu,
-      fixed,
-      strict,
+      corrected,
+      terms: { strict, exact, propertiesOnly, fixed, changes: entries.map(({ change }) => change) },
+      surveys: !options.skipsSurvey,
       failFast,
       crashLimit,
       signatures,
@@ -126,7 +150,7 @@ export class Campaign {
       shard: `${shard.index}/${shard.count}`,
       workers: executors.length,
       resumedAt: this.#next,
-      fixed: siteNames(fixed),
+      fixed: corrected,
     });
     this.#clock = performance.now();
     this.#deadline = Date.now() +
@@ -220,17 +244,22 @@ export class Campaign {
     }
   }
 
-  async #announce({ known, found }: Report): Promise<void> {
+  async #announce({ known, found, accepted }: Report): Promise<void> {
     const { progress } = this;
+    const met = accepted.map((index) => toJson(this.options.entries![index].change));
+    if (met.length > 0) {
+      progress.counters.accepted = [...new Set([...progress.counters.accepted ?? [], ...met])];
+    }
     for (const id of defectsOf(known).filter((id) => !progress.counters.known.includes(id))) {
       progress.counters.known.push(id);
       await this.#publish("defect", "met", { id });
     }
-    for (const { signature, finding } of found) {
-      if (this.#ended === "finding" || !progress.admit(signature, finding)) continue;
+    for (const one of found) {
+      const { finding } = one;
+      if (this.#ended === "finding" || !progress.admit(one)) continue;
       if (this.options.failFast) this.#stop("finding");
       try {
-        finding.file ??= this.store.saveFinding?.(finding);
+        finding.file = this.store.saveFinding?.(finding) ?? finding.file;
       } finally {
         // Even if it could not be saved, it is not lost.
         const { id, summary, details, file } = finding;
@@ -285,7 +314,10 @@ export class Campaign {
       target: this.#target.name,
       seed: this.options.seed,
       ...this.progress.totals(),
-      fixed: siteNames(this.#fixed),
+      fixed: this.#fixed,
+      stale: (this.options.entries ?? []).filter(({ change }) =>
+        !this.progress.counters.accepted?.includes(toJson(change))
+      ).map(describeAcceptance),
       ended: this.#ended ?? "cases",
     };
   }

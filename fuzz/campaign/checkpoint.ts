@@ -23,6 +23,8 @@ export interface Identity {
   readonly shard: string;
   readonly cpu: string;
   readonly strict: boolean;
+  /** The other options that decide what is a finding, if any is given. */
+  readonly judging?: string;
 }
 
 export interface Saved {
@@ -94,6 +96,7 @@ export function encodeCheckpoint(
         ["identity", encode(JSON.stringify(identity))],
         ["counters", encode(JSON.stringify(progress.counters))],
         ["kept", keptBytes(progress.kept)],
+        ["reached", encode(JSON.stringify(progress.kept.map(({ reached = [] }) => reached)))],
       ]),
     },
     cases: progress.findings.map((finding) => ({
@@ -131,9 +134,15 @@ export function decodeCheckpoint(bytes: Uint8Array): Saved {
   }
   const progress = new Progress();
   progress.counters = JSON.parse(decode(buffers.get("counters")));
-  progress.kept = decode(buffers.get("kept")).split("\n").slice(0, -1).map((line) => {
+  // Release 0.1 wrote no such buffer.
+  const reached: number[][] = JSON.parse(decode(buffers.get("reached")) || "[]");
+  progress.kept = decode(buffers.get("kept")).split("\n").slice(0, -1).map((line, i) => {
     const space = line.indexOf(" ");
-    return { position: Number(line.slice(0, space)), json: line.slice(space + 1) };
+    return {
+      position: Number(line.slice(0, space)),
+      json: line.slice(space + 1),
+      ...reached[i]?.length > 0 && { reached: reached[i] },
+    };
   });
   progress.findings = cases.map((c) => JSON.parse(decode(c.buffers.get("finding"))));
   progress.recentDeaths = serds[0].events

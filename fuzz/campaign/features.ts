@@ -1,5 +1,5 @@
 // What makes a case worth keeping: a rule, a boundary or an outcome that no earlier one reached.
-// Features come from the oracle alone, so the same cases are kept whatever the target does.
+// These features come from the oracle. Those of a compiled fpu.c's own code come from its tracer.
 import { type Case, OPS } from "../../lib/cases/step.ts";
 import type { Outcome } from "../../lib/rules/outcome.ts";
 import { NUMBERED_RULES } from "../../lib/rules/rules.ts";
@@ -29,7 +29,7 @@ export class FeatureSet {
     const setting = (setup.cpu.hasXsave ? 2 : 0) + (setup.model === "lp64" ? 1 : 0);
     const fresh: Sighting[] = [];
     for (let step = 0; step < outcomes.length; step++) {
-      const { rules, edges, flags, refused } = outcomes[step];
+      const { flags, trace: { rules, edges, refused } } = outcomes[step];
       for (const { index } of rules) {
         if (this.add(index * SETTINGS + setting)) fresh.push([index * SETTINGS + setting, step]);
       }

@@ -1,5 +1,7 @@
 // What passes between a campaign and its runners. It is all plain JSON.
-import type { Finding } from "../findings/finding.ts";
+import type { SiteName } from "../../lib/rules/defects.ts";
+import type { Investigated } from "../findings/finding.ts";
+import type { StatedTerms } from "../judge/terms.ts";
 import type { Abilities } from "../targets/target.ts";
 import type { Sighting } from "./features.ts";
 import type { CrashLimit } from "./serd.ts";
@@ -11,8 +13,11 @@ export interface Plan {
   readonly shardCount: number;
   /** A name or a profile, or undefined for all. */
   readonly cpu: unknown;
-  readonly fixed: number;
-  readonly strict: boolean;
+  /** The defect sites that the target is seen to have fixed. */
+  readonly corrected: readonly string[];
+  readonly terms: StatedTerms;
+  /** Whether to work out the change behind each finding. */
+  readonly surveys: boolean;
   readonly failFast: boolean;
   readonly crashLimit: CrashLimit;
   /** The signatures that an earlier run of this campaign has looked into. */
@@ -23,6 +28,8 @@ export interface Kept {
   /** Its position in the campaign, or -1 if it came from a file. */
   readonly position: number;
   readonly json: string;
+  /** The features of the target's code that it was the first to reach. */
+  readonly reached?: readonly number[];
 }
 
 /** Generates the cases at these positions of the shard. */
@@ -45,14 +52,18 @@ export interface OpeningJob {
 export interface Report {
   cases: number;
   steps: number;
+  /** How many of those were a step run again with a switch in it. */
+  interleavings: number;
   milliseconds: number;
   /** By rule index. */
   ruleHits: number[];
   errnos: Record<string, number>;
   /** The defect sites that broke a property. */
-  known: number;
-  novel: { position: number; sightings: Sighting[]; json: string }[];
-  found: { signature: string; finding: Finding }[];
+  known: SiteName[];
+  /** The accepted changes that were met, by their place in the file. */
+  accepted: number[];
+  novel: { position: number; sightings: Sighting[]; reached: readonly number[]; json: string }[];
+  found: (Investigated & { signature: string })[];
   /** A crash that the target's process survived is reported once for its kind, and is no death. */
   crashes: { time: number; reason: string; isDeath: boolean }[];
 }
@@ -62,7 +73,7 @@ export interface Executor {
   readonly inProcess: boolean;
   open(): Promise<Abilities>;
   /** The defect sites that the target has fixed. */
-  probe(cpu: Plan["cpu"]): Promise<number>;
+  probe(cpu: Plan["cpu"]): Promise<string[]>;
   configure(plan: Plan): Promise<void>;
   runOpening(job: OpeningJob): Promise<Report>;
   runRange(job: RangeJob): Promise<Report>;

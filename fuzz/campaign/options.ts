@@ -1,18 +1,31 @@
 // A campaign as scripts see it.
-import { optional, readInteger, readObject } from "../../lib/base/json.ts";
+import {
+  optional,
+  readBoolean,
+  readInteger,
+  readList,
+  readObject,
+  readString,
+} from "../../lib/base/json.ts";
 import { InputError, quote } from "../../lib/base/text.ts";
 import { type CpuProfile, readCpu } from "../../lib/cpu/profiles.ts";
 import type { EventChannel } from "../../lib/facilities/events.ts";
+import { sitesOf } from "../../lib/rules/defects.ts";
 import type { Finding } from "../findings/finding.ts";
+import { type JudgingOptions, termsOf } from "../judge/terms.ts";
+import type { Coverage } from "../kernel/code_map.ts";
 import type { Implementation } from "../targets/implementation.ts";
+import { CFLAGS_NEED_KERNEL } from "../targets/target.ts";
 import { type CrashLimit, MAX_CRASH_COUNT } from "./serd.ts";
 
 /** What to fuzz, and for how long. With no target, the oracle is held against the properties. */
-export interface FuzzOptions {
+export interface FuzzOptions extends JudgingOptions {
   /** An implementation to run in this process, which needs no permission. */
   implementation?: Implementation;
   /** An fpu.c or a gate checkout to compile. */
   kernel?: string;
+  /** More flags for compiling it, such as `-include my.h -DX=1`. */
+  cflags?: string;
   /** A file whose default export is an {@link Implementation}. */
   module?: string;
   /** A shell command that speaks the protocol of docs/targets.md. */
@@ -31,8 +44,7 @@ export interface FuzzOptions {
   cpu?: string | CpuProfile;
   /** Stop at the first finding. */
   failFast?: boolean;
-  /** Known defects are findings too. */
-  strict?: boolean;
+
   /** Do share `index`, from 1, of `count`. */
   shard?: { index: number; count: number };
   /** The folder for findings. Those already there run first. By default nothing is saved. */
@@ -49,6 +61,18 @@ export interface FuzzOptions {
   signal?: AbortSignal;
 }
 
+/** A difference that needs a machine, process or caller that cannot exist. It is no finding. */
+export interface Note {
+  /** Made from the case, as a finding's is. */
+  id: string;
+  /** One line, as a finding's is. */
+  summary: string;
+  /** The rule and the steps. */
+  details: string[];
+  /** What cannot exist. */
+  needs: string;
+}
+
 /** How a campaign went. Counts include the runs that it was resumed from. */
 export interface FuzzSummary {
   /** The target's name. */
@@ -59,8 +83,10 @@ export interface FuzzSummary {
   seconds: number;
   /** How many cases were generated and run. */
   cases: number;
-  /** How many steps they took. */
+  /** How many steps ran on the target and were judged. */
   steps: number;
+  /** How many of those were a step run again with the thread switched out inside it. */
+  interleavings: number;
   /** How many rules decided some step, and the ids of those that did not. */
   rules: { hit: number; total: number; missed: string[] };
   /** How many steps ended in each errno. */
@@ -73,6 +99,16 @@ export interface FuzzSummary {
   kept: number;
   /** One for each fault. */
   findings: Finding[];
+  /** The differences that are not counted as findings unless `strict` is set. */
+  notes: Note[];
+  /** The accepted entries that no longer match anything. */
+  stale: string[];
+  /** For a compiled fpu.c, how much of it the cases reached. */
+  coverage?: Coverage;
+  /** For a compiled fpu.c, the checks that the compiler could not build in. */
+  unchecked?: string[];
+  /** For an fpu.c in a checkout, which constants were read from its headers. */
+  headers?: string;
   /** Why it ended: its cases or time ran out, or a finding, the signal or crashes stopped it. */
   ended: "cases" | "time" | "finding" | "signal" | "crashes";
 }
@@ -84,7 +120,7 @@ const MAX_SHARDS = 10_000;
 // deno-fmt-ignore
 const KEYS = [
   "implementation", "kernel", "module", "exec", "timeout", "seed", "cases", "seconds", "workers", "cpu",
-  "failFast", "strict", "shard", "out", "state", "checkpointSeconds", "crashLimit", "events", "signal",
+  "failFast", "strict", "shard", "out", "state", "checkpointSeconds", "crashLimit", "events", "signal", "cflags", "exact", "propertiesOnly", "fixed", "accepted",
 ] satisfies (keyof FuzzOptions)[];
 
 export function checkOptions(options: FuzzOptions): void {
@@ -100,6 +136,13 @@ export function checkOptions(options: FuzzOptions): void {
   optional(object, "timeout", positive);
   optional(object, "checkpointSeconds", positive);
   optional(object, "cpu", readCpu);
+  optional(object, "cflags", readString);
+  optional(object, "fixed", (ids) => sitesOf(readList(ids, 1000).map(readString)));
+  for (const key of ["strict", "exact", "propertiesOnly"]) optional(object, key, readBoolean);
+  termsOf(options);
+  if (options.cflags !== undefined && options.kernel === undefined) {
+    throw new InputError(CFLAGS_NEED_KERNEL);
+  }
   optional(object, "shard", (value) => {
     const { index, count } = readObject(value);
     readInteger(index, readInteger(count, MAX_SHARDS, 1), 1);

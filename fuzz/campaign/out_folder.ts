@@ -54,3 +54,17 @@ export function readOutFolder(
     seeds: seedFiles.flatMap(casesIn).map(({ json }) => json),
   };
 }
+
+/** A saved finding stays as it is, unless the change that it would accept is no longer the one. */
+export function refreshChange({ file, caseFile }: Finding): string {
+  const stored = readCaseFileAt(file!);
+  const { change, breaks } = JSON.parse(caseFile).finding;
+  if (
+    stored.finding?.change && change && stored.cases.length === 1 &&
+    toJson(stored.finding.change) !== toJson(change)
+  ) {
+    const finding = { ...stored.finding, change, breaks };
+    writeAtomically(file!, formatCaseFile(stored.cases.map((c) => plainCase(c)), { finding }));
+  }
+  return file!;
+}

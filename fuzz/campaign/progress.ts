@@ -7,10 +7,13 @@ import { shareCause } from "../findings/cause.ts";
 import type { Finding } from "../findings/finding.ts";
 import { FeatureSet } from "./features.ts";
 import type { Kept, Report } from "./jobs.ts";
-import type { FuzzSummary } from "./options.ts";
+import type { FuzzSummary, Note } from "./options.ts";
 
 /** Past this many, the target is not an implementation of the same thing. */
 const MAX_FINDINGS = 200;
+
+/** Starts the name of a case that was kept for what it reached in the target's own code. */
+export const KEPT_FOR_CODE = "reaching";
 
 export interface Counters {
   /** How many cases have run. They are the first so many of the shard. */
@@ -25,6 +28,13 @@ export interface Counters {
   /** Saved findings and the defects' minimal cases have been run. */
   opened: boolean;
   signatures: string[];
+  /** The rest are absent from checkpoints of release 0.1. */
+  interleavings?: number;
+  notes?: (Note & { causes: string[] })[];
+  /** The accepted changes that were met, as JSON. */
+  accepted?: string[];
+  /** The digest of the build that the kept cases' features are numbered by. */
+  build?: string;
 }
 
 export class Progress {
@@ -43,10 +53,17 @@ export class Progress {
   /** When the target died lately, for the SERD engine. */
   recentDeaths: number[] = [];
   readonly #features = new FeatureSet();
+  /** The features of the target's code. */
+  readonly reached: Set<number> = new Set();
 
-  /** Works out again what the kept cases reach, which is why that is not stored. */
-  recallFeatures(variant: Variant): void {
-    for (const { json } of this.kept) {
+  /** Works out again what the kept cases reach in the oracle, which is why that is not stored. */
+  recallFeatures(variant: Variant, build: string | undefined): void {
+    if (build !== this.counters.build) {
+      this.kept = this.kept.map(({ position, json }) => ({ position, json }));
+    }
+    this.counters.build = build;
+    for (const { json, reached = [] } of this.kept) {
+      for (const feature of reached) this.reached.add(feature);
       const c = readCase(JSON.parse(json));
       this.#features.addCase(c, runCase(c, variant));
     }
@@ -57,6 +74,7 @@ export class Progress {
     const { counters } = this;
     counters.cases += report.cases;
     counters.steps += report.steps;
+    counters.interleavings = (counters.interleavings ?? 0) + report.interleavings;
     NUMBERED_RULES.forEach(({ id, index }) => {
       counters.ruleHits[id] = (counters.ruleHits[id] ?? 0) + report.ruleHits[index];
     });
@@ -64,32 +82,59 @@ export class Progress {
       counters.errnos[errno] =
         (Object.hasOwn(counters.errnos, errno) ? counters.errnos[errno] : 0) + count;
     }
-    for (const { position, sightings, json } of report.novel) {
+    for (const { position, sightings, json, ...novel } of report.novel) {
       const last = sightings.filter(([feature]) => this.#features.add(feature)).at(-1);
-      if (!last) continue;
+      const reached = novel.reached.filter((feature) =>
+        !this.reached.has(feature) && this.reached.add(feature)
+      );
       const c = JSON.parse(json);
-      const kept = { ...c, name: `kept ${position}`, steps: c.steps.slice(0, last[1] + 1) };
-      this.kept.push({ position, json: JSON.stringify(kept) });
+      if (reached.length > 0) {
+        this.kept.push({
+          position,
+          reached,
+          json: JSON.stringify({ ...c, name: `${KEPT_FOR_CODE} ${position}` }),
+        });
+      } else if (last) {
+        this.kept.push({
+          position,
+          json: JSON.stringify({
+            ...c,
+            name: `kept ${position}`,
+            steps: c.steps.slice(0, last[1] + 1),
+          }),
+        });
+      }
     }
   }
 
   /** Whether this is a fault that no earlier finding stands for. */
-  admit(signature: string, finding: Finding): boolean {
+  admit({ signature, finding, unreal }: Report["found"][number]): boolean {
     if (this.counters.signatures.includes(signature)) return false;
     this.counters.signatures.push(signature);
-    const isKnown = (other: Finding) => other.id === finding.id || shareCause(other, finding);
+    const isKnown = (other: { id: string; causes: string[] }) =>
+      other.id === finding.id || shareCause(other, finding);
+    if (unreal) {
+      const notes = this.counters.notes ??= [];
+      const { id, summary, details, causes } = finding;
+      if (notes.length < MAX_FINDINGS && !notes.some(isKnown)) {
+        notes.push({ id, summary, details, causes, needs: unreal });
+      }
+      return false;
+    }
     if (this.findings.length >= MAX_FINDINGS || this.findings.some(isKnown)) return false;
     this.findings.push(finding);
     return true;
   }
 
-  totals(): Omit<FuzzSummary, "target" | "seed" | "fixed" | "ended"> {
-    const { seconds, cases, steps, ruleHits, errnos, known } = this.counters;
+  totals(): Omit<FuzzSummary, "target" | "seed" | "fixed" | "ended" | "stale"> {
+    const { seconds, cases, steps, ruleHits, errnos, known, interleavings = 0, notes = [] } =
+      this.counters;
     const missed = NUMBERED_RULES.map(({ id }) => id).filter((id) => !ruleHits[id]);
     return {
       seconds: Math.round(seconds * 1000) / 1000,
       cases,
       steps,
+      interleavings,
       rules: { hit: NUMBERED_RULES.length - missed.length, total: NUMBERED_RULES.length, missed },
       outcomes: Object.fromEntries(
         Object.entries(errnos).sort(([a, m], [b, n]) => n - m || a.localeCompare(b)),
@@ -97,6 +142,9 @@ export class Progress {
       known: known.toSorted((a, b) => a.localeCompare(b, "en", { numeric: true })),
       kept: this.kept.length,
       findings: this.findings,
+      // A note whose fault also shows on a real machine has nothing to add.
+      notes: notes.filter((note) => !this.findings.some((finding) => shareCause(finding, note)))
+        .map(({ causes: _, ...note }) => note),
     };
   }
 }

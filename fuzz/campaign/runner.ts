@@ -1,89 +1,95 @@
 // The fuzzing loop: generate, run, judge.
 import { Arena } from "../../lib/base/bytes.ts";
 import { readCase } from "../../lib/cases/read.ts";
-import type { Case } from "../../lib/cases/step.ts";
+import { OPS, type Step } from "../../lib/cases/step.ts";
 import { plainCase, toJson } from "../../lib/cases/write.ts";
 import { readCpu } from "../../lib/cpu/profiles.ts";
 import { SHIPPED } from "../../lib/kernel/seam.ts";
 import { runCase } from "../../lib/oracle/machine.ts";
+import { siteNames, sitesOf } from "../../lib/rules/defects.ts";
 import { CRASH, OK, type Outcome } from "../../lib/rules/outcome.ts";
 import { NUMBERED_RULES } from "../../lib/rules/rules.ts";
-import { type Bench, investigate } from "../findings/finding.ts";
-import { type Problem, problemsIn } from "../findings/problem.ts";
+import { type Court, investigate } from "../findings/finding.ts";
+import { problemsIn } from "../findings/problem.ts";
+import { Survey } from "../findings/survey.ts";
 import { ALL_CPUS, CaseGenerator, type Generated } from "../generate/cases.ts";
-import { judge } from "../judge/judge.ts";
-import { learnVariant, probesFor } from "../judge/probe.ts";
+import { Random } from "../generate/random.ts";
+import { isAsExpected, judge } from "../judge/judge.ts";
+import { learnVariant, pinnedProbes, probesFor } from "../judge/probe.ts";
+import { termsOf } from "../judge/terms.ts";
+import type { Comparison } from "../kernel/tracer.ts";
 import { type Abilities, runOne, supports, type Target } from "../targets/target.ts";
 import { FeatureSet } from "./features.ts";
-import {
-  type Executor,
-  horizonOf,
-  type OpeningJob,
-  type Plan,
-  type RangeJob,
-  type Report,
-} from "./jobs.ts";
+import { type Attempt, isGuided, pursue } from "./guidance.ts";
+import type { Executor, OpeningJob, Plan, RangeJob, Report } from "./jobs.ts";
+import { Pool } from "./pool.ts";
 import { Serd } from "./serd.ts";
 
 /** How long minimising may go on once the campaign is meant to have stopped. */
 const GRACE_MILLISECONDS = 2000;
 /** A target that crashes on every case is as good as dead, even if its process lives. */
 const CRASHES_PER_DEATH = 100;
-const NO_PROBLEMS: readonly Problem[] = [];
+/** Of the cases whose answers are the oracle's, one in this many is held to the properties too. */
+const PROPERTY_SAMPLE = 32;
 
 function emptyReport(): Report {
   const ruleHits = Array<number>(NUMBERED_RULES.length).fill(0);
-  const lists = { novel: [], found: [], crashes: [] };
-  return { cases: 0, steps: 0, milliseconds: 0, ruleHits, errnos: {}, known: 0, ...lists };
+  const lists = { known: [], accepted: [], novel: [], found: [], crashes: [] };
+  return { cases: 0, steps: 0, interleavings: 0, milliseconds: 0, ruleHits, errnos: {}, ...lists };
+}
+
+function addOnce<T>(list: T[], item: T): void {
+  if (!list.includes(item)) list.push(item);
 }
 
 export class Runner implements Executor {
   readonly inProcess = true;
   #target!: Target;
   #plan!: Plan;
-  #bench!: Bench;
+  #court!: Court;
   #generator!: CaseGenerator;
   #serd!: Serd;
+  #pool!: Pool;
   readonly #arena = new Arena(1 << 21);
   /** These hold only what earlier cases showed, so they filter without changing any result. */
   readonly #features = new FeatureSet();
   #signatures = new Set<string>();
-  readonly #kept: Case[] = [];
-  readonly #keptPositions: number[] = [];
-  #keptInReach = 0;
   #stopAt = Infinity;
   #crashStreak = 0;
 
   constructor(private readonly openTarget: () => Target | Promise<Target>) {}
 
   async open(): Promise<Abilities> {
-    const { name, ops, models } = this.#target = await this.openTarget();
-    return { name, ops, models };
+    const { name, ops, models, switches } = this.#target = await this.openTarget();
+    return { name, ops, models, switches };
   }
 
-  async probe(cpu: Plan["cpu"]): Promise<number> {
-    return (await learnVariant(this.#target, cpu === undefined ? undefined : readCpu(cpu))).fixed;
+  async probe(cpu: Plan["cpu"]): Promise<string[]> {
+    return siteNames(
+      (await learnVariant(this.#target, cpu === undefined ? undefined : readCpu(cpu))).fixed,
+    );
   }
 
   configure(plan: Plan): Promise<void> {
     const target = this.#target;
-    const variant = { ...SHIPPED, fixed: plan.fixed };
-    const cpus = plan.cpu === undefined ? ALL_CPUS : [readCpu(plan.cpu)];
-    const isOverdue = () => Date.now() > this.#stopAt + GRACE_MILLISECONDS;
+    const terms = termsOf(plan.terms, { ...SHIPPED, fixed: sitesOf(plan.corrected) });
+    const cpu = plan.cpu === undefined ? undefined : readCpu(plan.cpu);
     this.#plan = plan;
-    this.#bench = {
+    this.#court = {
       target,
-      variant,
-      strict: plan.strict,
-      keepsCpu: plan.cpu !== undefined,
-      isOverdue,
+      terms,
+      keepsCpu: cpu !== undefined,
+      survey: plan.surveys ? new Survey(target, terms, cpu) : undefined,
+      isOverdue: () => Date.now() > this.#stopAt + GRACE_MILLISECONDS,
     };
+    const { ops, models, switches } = target;
     this.#generator = new CaseGenerator(
       plan.seed,
-      { ops: target.ops, models: target.models, cpus },
-      variant,
+      { ops, models, switches, cpus: cpu ? [cpu] : ALL_CPUS },
+      terms.variant,
       this.#arena,
     );
+    this.#pool = new Pool(target.tracer);
     this.#serd = new Serd(plan.crashLimit);
     this.#signatures = new Set(plan.signatures);
     return Promise.resolve();
@@ -98,126 +104,182 @@ export class Runner implements Executor {
   }
 
   async runOpening({ saved, deadline }: OpeningJob): Promise<Report> {
-    const target = this.#target;
+    const { target, terms, survey } = this.#court;
     const report = emptyReport();
     this.#stopAt = Math.min(this.#stopAt, deadline ?? Infinity);
+    const pinned = pinnedProbes(target, terms.pinned);
     const cases = [
+      ...pinned.map((c) => ({ file: undefined, c })),
       ...saved.map(({ file, json }) => ({ file, c: readCase(JSON.parse(json)) })),
       ...this.#plan.cpu === undefined ? probesFor(target).map((c) => ({ file: undefined, c })) : [],
     ];
     for (const { file, c } of cases) {
-      if (Date.now() >= this.#stopAt) break;
+      if (Date.now() >= this.#stopAt && !pinned.includes(c)) break;
       if (!supports(target, c)) continue;
-      const sample = { ...c, outcomes: runCase(c, this.#bench.variant) };
       const deaths = target.deaths;
       const actual = await runOne(target, c);
       if (target.deaths !== deaths) this.#noteDeath(report, actual);
-      await this.#lookInto(this.#judge(sample, actual, report), sample, actual, report, file);
+      await this.#examine({ ...c, outcomes: runCase(c, terms.variant) }, actual, report, file);
+    }
+    for (const change of await survey?.stillShown() ?? []) {
+      addOnce(report.accepted, terms.accepted.indexOf(change));
     }
     return report;
   }
 
   async runRange({ from, to, kept, keptBefore, deadline }: RangeJob): Promise<Report> {
     const started = performance.now();
-    const target = this.#target;
+    const { target, terms } = this.#court;
+    const { tracer } = target;
     const report = emptyReport();
+    const checksAll = target.isOracle || terms.propertiesOnly;
     this.#stopAt = Math.min(this.#stopAt, deadline ?? Infinity);
-    for (const { position, json } of kept.slice(this.#kept.length - keptBefore)) {
-      this.#kept.push(readCase(JSON.parse(json)));
-      this.#keptPositions.push(position);
-    }
-
+    this.#pool.receive(kept, keptBefore);
     while (from + report.cases < to && Date.now() < this.#stopAt) {
       const first = from + report.cases;
       const samples = this.#generate(first, Math.min(first + target.batchSize, to));
-      const deaths = target.deaths;
+      const [deaths, logs] = [target.deaths, tracer !== undefined && isGuided(first)];
+      tracer?.start(logs);
       const pending = target.isOracle ? [samples[0].outcomes] : target.run(samples, this.#arena);
       const results = pending instanceof Promise ? await pending : pending;
       if (target.deaths !== deaths) this.#noteDeath(report, results.at(-1)!);
       for (let i = 0; i < results.length; i++) {
-        this.#count(first + i, samples[i], results[i], report);
-        const problems = this.#judge(samples[i], results[i], report);
-        if (problems.length > 0) await this.#lookInto(problems, samples[i], results[i], report);
+        const [position, sample, actual] = [first + i, samples[i], results[i]];
+        report.cases++;
+        this.#count(position, sample, actual, report);
+        const comparisons = logs ? tracer!.comparisons() : undefined;
+        const isPlain = !checksAll && position % PROPERTY_SAMPLE !== 0 &&
+          isAsExpected(sample.outcomes, actual);
+        const internal = isPlain ? undefined : await this.#examine(sample, actual, report);
+        if (comparisons || internal !== undefined) {
+          await this.#followUp(position, sample, comparisons, internal, report);
+        }
       }
     }
     report.milliseconds = performance.now() - started;
     return report;
   }
 
+  #indexOf(position: number): number {
+    return position * this.#plan.shardCount + this.#plan.shardIndex;
+  }
+
   #generate(from: number, to: number): Generated[] {
-    const { shardIndex, shardCount } = this.#plan;
     const samples: Generated[] = [];
     this.#arena.reset();
     for (let position = from; position < to; position++) {
-      // A batch that a death cut short is generated again from an earlier position.
-      const horizon = horizonOf(position);
-      const positions = this.#keptPositions;
-      while (this.#keptInReach > 0 && positions[this.#keptInReach - 1] >= horizon) {
-        this.#keptInReach--;
-      }
-      while (this.#keptInReach < positions.length && positions[this.#keptInReach] < horizon) {
-        this.#keptInReach++;
-      }
       samples.push(
-        this.#generator.generate(position * shardCount + shardIndex, this.#kept, this.#keptInReach),
+        this.#generator.generate(
+          this.#indexOf(position),
+          this.#pool.cases,
+          this.#pool.countFor(position),
+        ),
       );
     }
     return samples;
   }
 
+  /** More cases at the same position, made from what the target did with this one. */
+  async #followUp(
+    position: number,
+    sample: Generated,
+    comparisons: Comparison[] | undefined,
+    internal: number | undefined,
+    report: Report,
+  ): Promise<void> {
+    const { target } = this.#court;
+    const random = new Random(this.#plan.seed, -1 - this.#indexOf(position));
+    const run = async (steps: readonly Step[]): Promise<Attempt> => {
+      const next = this.#generator.extend(random, { setup: sample.setup, steps });
+      target.tracer?.start(comparisons !== undefined);
+      const [actual] = await target.run([next], this.#arena);
+      this.#count(position, next, actual, report);
+      const seen = target.tracer?.comparisons() ?? [];
+      if (!isAsExpected(next.outcomes, actual)) await this.#examine(next, actual, report);
+      return { steps, comparisons: seen };
+    };
+    if (internal !== undefined && target.ops.length === OPS.length && random.percent(30)) {
+      await run(sample.steps.slice(0, internal + 1));
+    }
+    if (comparisons) {
+      await pursue({ random, arena: this.#arena, setup: sample.setup }, {
+        steps: sample.steps,
+        comparisons,
+      }, run);
+    }
+  }
+
   #count(position: number, sample: Generated, actual: readonly Outcome[], report: Report): void {
     const { errnos, ruleHits } = report;
+    const { tracer } = this.#target;
+    const reached = tracer?.stop() ?? [];
+    const reruns = tracer?.interleaved ?? 0;
     let accepted = 0;
-    for (const { errno } of actual) {
-      if (errno === OK) accepted++;
-      else errnos[errno] = (Object.hasOwn(errnos, errno) ? errnos[errno] : 0) + 1;
+    for (let i = 0; i < actual.length; i++) {
+      const { errno } = actual[i];
+      const times = sample.steps[i].switches > 0 ? 1 + reruns : 1;
+      if (errno === OK) accepted += times;
+      else errnos[errno] = (Object.hasOwn(errnos, errno) ? errnos[errno] : 0) + times;
     }
     errnos[OK] = (errnos[OK] ?? 0) + accepted;
-    for (const { rules } of sample.outcomes) for (const { index } of rules) ruleHits[index]++;
+    for (const { trace } of sample.outcomes) for (const { index } of trace.rules) ruleHits[index]++;
     this.#crashStreak = actual[actual.length - 1]?.errno === CRASH ? this.#crashStreak + 1 : 0;
     if (this.#crashStreak > 0 && this.#crashStreak % CRASHES_PER_DEATH === 0) {
       this.#noteDeath(report, actual);
     }
-    report.cases++;
-    report.steps += actual.length;
+    report.steps += actual.length + reruns;
+    report.interleavings += reruns;
+
     const sightings = this.#features.addCase(sample, sample.outcomes);
-    if (sightings.length === 0) return;
-    const steps = sample.steps.slice(0, sightings.at(-1)![1] + 1);
+    if (sightings.length + reached.length === 0) return;
+    const steps = reached.length > 0
+      ? sample.steps
+      : sample.steps.slice(0, sightings.at(-1)![1] + 1);
     report.novel.push({
       position,
       sightings,
+      reached,
       json: toJson(plainCase({ name: "", setup: sample.setup, steps })),
     });
   }
 
-  #judge(sample: Generated, actual: readonly Outcome[], report: Report): readonly Problem[] {
-    const { variant, strict } = this.#bench;
-    const judgement = judge(sample, variant, sample.outcomes, actual, this.#arena);
-    for (const { site } of judgement.excused) report.known |= site;
-    if (!judgement.mismatch && !judgement.violation && !strict) return NO_PROBLEMS;
-    return problemsIn(sample, judgement, sample.outcomes, actual, strict);
-  }
-
-  async #lookInto(
-    problems: readonly Problem[],
-    { name, setup, steps, outcomes: expected }: Generated,
+  /** Judges a case and looks into what is new. Returns the step at which only internal state differed. */
+  async #examine(
+    sample: Generated,
     actual: readonly Outcome[],
     report: Report,
     file?: string,
-  ): Promise<void> {
+  ): Promise<number | undefined> {
+    const { terms, keepsCpu } = this.#court;
+    const judgement = judge(sample, terms, sample.outcomes, actual, this.#arena);
+    for (const { site } of judgement.excused) addOnce(report.known, site);
+    for (const change of judgement.walk.met) {
+      addOnce(report.accepted, terms.accepted.indexOf(change));
+    }
+    const problems = problemsIn(sample, judgement, terms, keepsCpu);
     for (const problem of problems) {
       const { signature } = problem;
-      if (this.#signatures.has(signature)) continue;
+      const hasFailedFast = this.#plan.failFast && report.found.some(({ unreal }) => !unreal);
+      if (this.#signatures.has(signature) || hasFailedFast) continue;
       this.#signatures.add(signature);
-      const { errno, reason } = actual.at(-1)!;
+      const { errno, reason } = judgement.actual.at(-1)!;
       if (errno === CRASH && report.crashes.at(-1)?.reason !== reason) {
         report.crashes.push({ time: Date.now(), reason, isDeath: false });
       }
-      const found = { c: { name, setup, steps }, problem, expected, actual };
-      const finding = await investigate(found, this.#bench, file !== undefined);
-      report.found.push({ signature, finding: file ? { ...finding, id: name, file } : finding });
-      if (this.#plan.failFast) return this.stop();
+      const { name, setup, steps } = sample;
+      const { finding, unreal } = await investigate(
+        { c: { name, setup, steps }, problem, judgement },
+        this.#court,
+        file !== undefined,
+      );
+      report.found.push({
+        signature,
+        unreal,
+        finding: file ? { ...finding, id: name, file } : finding,
+      });
+      if (this.#plan.failFast && !unreal) this.stop();
     }
+    return problems.length > 0 ? undefined : judgement.walk.internal;
   }
 
   #noteDeath(report: Report, outcomes: readonly Outcome[]): void {

@@ -34,12 +34,13 @@ export class StateFolder implements Disposable {
   }
 
   checkIdentity(identity: Identity): void {
-    for (const [key, value] of Object.entries(this.saved?.identity ?? {})) {
+    if (!this.saved) return;
+    for (const [key, value] of Object.entries({ judging: undefined, ...this.saved.identity })) {
       const wanted = identity[key as keyof Identity];
       if (value === wanted) continue;
       throw new InputError(
         `Cannot resume from ${this.file}: it is for another ${
-          key === "strict" ? "setting of strict" : key
+          key === "strict" ? "setting of strict" : key === "judging" ? "way of judging" : key
         }, ` +
           `${quote(value)} and not ${quote(wanted)}. Use another folder to start afresh`,
       );

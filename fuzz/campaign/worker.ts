@@ -53,7 +53,7 @@ export class Worker implements Executor {
     return await this.#call("open", this.#spec = await this.pendingSpec());
   }
 
-  probe(cpu: Plan["cpu"]): Promise<number> {
+  probe(cpu: Plan["cpu"]): Promise<string[]> {
     return this.#call("probe", cpu);
   }
 

@@ -3,8 +3,10 @@ import { fileURLToPath } from "node:url";
 import { parseArgs } from "node:util";
 import { expected, parseJson, readInteger } from "../../lib/base/json.ts";
 import { InputError, quote, unknownName, within } from "../../lib/base/text.ts";
-import { type CpuProfile, CPUS, readCpu } from "../../lib/cpu/profiles.ts";
+import { BUILT_IN_CPUS, type CpuProfile, readCpu } from "../../lib/cpu/profiles.ts";
+import { siteNames, sitesOf } from "../../lib/rules/defects.ts";
 import { readFile, statOf } from "../host/files.ts";
+import type { JudgingOptions } from "../judge/terms.ts";
 import type { TargetChoice } from "../targets/open.ts";
 import { say, shellWord, table } from "./terminal.ts";
 
@@ -22,9 +24,21 @@ export interface Command {
 
 export const TARGET_OPTIONS: Options = {
   kernel: ["PATH", "An fpu.c or a gate checkout, compiled with $CC or cc"],
+  cflags: ["FLAGS", "More flags for compiling it, such as '-include my.h -DX=1'"],
   module: ["FILE.ts", "A TypeScript implementation"],
   exec: ["COMMAND", "A program that speaks the JSON-lines protocol"],
   timeout: ["TIME", "How long a target may take over one case (default 2s)"],
+};
+export const KERNEL_OPTIONS: Options = {
+  kernel: TARGET_OPTIONS.kernel,
+  cflags: TARGET_OPTIONS.cflags,
+};
+export const JUDGING_OPTIONS: Options = {
+  fixed: ["D1,D2", "These known defects must be fixed"],
+  accepted: ["FILE", "Differences from the oracle that are meant, as `accept` recorded them"],
+  exact: ["", "Internal state must match too"],
+  "properties-only": ["", "Do not compare with the oracle"],
+  strict: ["", "Known defects fail too, as do differences that need an unreal machine"],
 };
 export const JSON_OPTION: Options = { json: ["", "Print one JSON object and nothing else"] };
 
@@ -47,7 +61,8 @@ export function readCount(text: string, max = Number.MAX_SAFE_INTEGER, min = 0):
 
 /** A built-in name, a profile in JSON, or a file that holds one. */
 function readCpuOption(text: string): string | CpuProfile {
-  const isFile = !Object.hasOwn(CPUS, text) && (/\/|\.json$/i.test(text) || statOf(text)?.isFile);
+  const isFile = !BUILT_IN_CPUS.some(({ name }) => name === text) &&
+    (/\/|\.json$/i.test(text) || statOf(text)?.isFile);
   const checked = (value: unknown) => {
     readCpu(value);
     return value as string | CpuProfile;
@@ -93,7 +108,19 @@ export class Arguments {
 
   target(): TargetChoice {
     const [kernel, module, exec] = ["kernel", "module", "exec"].map((name) => this.text(name));
-    return { kernel, module, exec, timeout: this.seconds("timeout") };
+    return { kernel, module, exec, cflags: this.text("cflags"), timeout: this.seconds("timeout") };
+  }
+
+  judging(): JudgingOptions {
+    const fixed = this.read(
+      "fixed",
+      (text) =>
+        siteNames(sitesOf(text.split(/[,\s]+/).filter(Boolean).map((id) => id.replace(/^d/, "D")))),
+    );
+    const [strict, exact, propertiesOnly] = ["strict", "exact", "properties-only"].map((name) =>
+      this.has(name)
+    );
+    return { strict, exact, propertiesOnly, fixed, accepted: this.text("accepted") };
   }
 
   /** These options again, as they would be typed. */
@@ -126,12 +153,17 @@ function parse(command: Command, args: string[]): Arguments {
       throw unknownName("option", token.rawName, Object.keys(known).map((option) => `--${option}`));
     }
     const [wanted] = known[name];
-    const swallowedOption = !token.inlineValue && token.value?.startsWith("--");
+    const swallowedOption = !token.inlineValue && name !== "cflags" &&
+      token.value?.startsWith("--");
     if (wanted && (!token.value || swallowedOption)) {
       throw new InputError(`--${name} needs a value: ${wanted}`);
     }
     if (!wanted && token.value !== undefined) throw new InputError(`--${name} takes no value`);
-    values.set(name, token.value ?? "");
+    // These lists add up, where a second use would otherwise drop the first in silence.
+    const earlier = (name === "cflags" || name === "fixed") && values.has(name)
+      ? `${values.get(name)} `
+      : "";
+    values.set(name, earlier + (token.value ?? ""));
   }
   if (!command.operands && operands.length > 0) {
     throw new InputError(`Unexpected ${quote(operands[0])}: this command takes only options`);

@@ -1,53 +1,38 @@
 import { InputError } from "../../lib/base/text.ts";
-import { compile } from "../host/compiler.ts";
-import { inScratch } from "../host/files.ts";
-import { buildKernelIn, readKernel } from "../kernel/build.ts";
-import { tokenise } from "../kernel/tokens.ts";
-import { fuzzLibrary } from "../mutation/version.ts";
-import { type Command, JSON_OPTION, TARGET_OPTIONS } from "./command.ts";
+import { launch } from "../campaign/launch.ts";
+import { type Command, JSON_OPTION, KERNEL_OPTIONS } from "./command.ts";
 import { interruption } from "./signals.ts";
 import { say, sayJson, table } from "./terminal.ts";
 
 export default {
   options: {
-    kernel: ["PATH", `${TARGET_OPTIONS.kernel[1]}, which must be GCC`],
+    ...KERNEL_OPTIONS,
     cases: ["N", "How many cases to run (default 100,000)"],
     seed: ["N", "Their seed (default 1)"],
     ...JSON_OPTION,
   },
   example: "--kernel ~/illumos-gate",
   async run(args) {
-    const source = readKernel(args.needs("kernel"));
-    const options = {
+    const { coverage, findings } = await launch({
+      kernel: args.needs("kernel"),
+      cflags: args.text("cflags"),
       seed: args.count("seed") ?? 1,
       cases: args.count("cases") ?? 100_000,
       signal: interruption(),
-    };
-    const listing = await inScratch(async (folder) => {
-      // The counts are written when the worker exits.
-      await fuzzLibrary(await buildKernelIn(folder, source, { coverage: true }), options);
-      return compile(folder, ["--stdout", "fpu.c"], ["gcov"]);
     });
-    const own = listing.split(/^.*:Source:/m).find((part) => part.startsWith("fpu.c")) ?? "";
-    const lines = [...own.matchAll(/^ *(#####|\d+)\*?: *(\d+):(.*)/gm)];
-    if (!lines.some(([, runs]) => runs !== "#####")) {
-      throw new InputError("gcov found no counts; is the compiler GCC?");
+    if (!coverage) {
+      throw new InputError(
+        `No line was seen to run: ${
+          findings[0]?.summary ?? "no case ran, or the compiler lacks -fsanitize-coverage"
+        }`,
+      );
     }
-
-    const tokens = tokenise(new TextDecoder().decode(source.bytes));
-    const missed = lines.filter(([, runs]) => runs === "#####").map(([, , number, text]) => {
-      const line = Number(number);
-      return {
-        line,
-        function: tokens.find((token) => token.line >= line && token.owner)?.owner ?? "",
-        text: text.trim(),
-      };
-    });
-    if (args.has("json")) sayJson({ lines: lines.length, missed });
+    const { lines, missed } = coverage;
+    if (args.has("json")) sayJson(coverage);
     else {
       say(
         ...table(missed.map((one) => [`${one.function}:${one.line}`, one.text])),
-        `${lines.length - missed.length} of ${lines.length} lines reached`,
+        `${lines - missed.length} of ${lines} lines reached`,
       );
     }
     return 0;

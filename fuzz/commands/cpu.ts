@@ -1,5 +1,6 @@
 import { hex } from "../../lib/base/bytes.ts";
 import { InputError, plural } from "../../lib/base/text.ts";
+import { NEWER_ROWS } from "../../lib/cpu/profiles.ts";
 import { checkSilicon } from "../silicon/check.ts";
 import { Helper, illumosProfile } from "../silicon/helper.ts";
 import { type Command, JSON_OPTION } from "./command.ts";
@@ -36,12 +37,19 @@ export default {
 
     const report = await checkSilicon(helper, seed, wanted, interruption());
     const { images, faults, differences } = report;
+    const components = host.cpu.components.filter(({ bits }) => bits & host.usable).map((
+      { name },
+    ) => name);
+    const absent = NEWER_ROWS.map(({ name }) => name).filter((name) => !components.includes(name));
     if (args.has("json")) {
-      sayJson({ processor: host.brand, profile, saves: host.saves, seed, ...report });
+      sayJson({ processor: host.brand, profile, saves: host.saves, components, seed, ...report });
     } else {
       say(
         `${host.brand}: XCR0 ${hex(host.cpu.xcr0)}, MXCSR_MASK ${hex(host.cpu.mxcsrMask)}, ${
           host.saves.join(" ")
+        }`,
+        `Checked: ${["x87", "sse", ...components].join(" ")}${
+          absent.length > 0 ? `. Not available here: ${absent.join(" ")}` : ""
         }`,
       );
       for (const { text, count, steps } of differences) {

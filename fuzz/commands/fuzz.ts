@@ -14,6 +14,7 @@ import {
   type Command,
   invocation,
   JSON_OPTION,
+  JUDGING_OPTIONS,
   readCount,
   readSeconds,
   TARGET_OPTIONS,
@@ -21,9 +22,9 @@ import {
 import { logTo } from "./event_log.ts";
 import { interruption } from "./signals.ts";
 import {
+  canRedraw,
   clearStatus,
   count,
-  isLive,
   say,
   sayJson,
   saySection,
@@ -52,7 +53,12 @@ function readCrashLimit(text: string): CrashLimit {
 
 function replayCommand(args: Arguments, file: string): string {
   const path = shellWord(file.startsWith("-") ? `./${file}` : file);
-  return [invocation(), "replay", path, ...args.retyped([...Object.keys(TARGET_OPTIONS), "strict"])]
+  return [
+    invocation(),
+    "replay",
+    path,
+    ...args.retyped(Object.keys({ ...TARGET_OPTIONS, ...JUDGING_OPTIONS })),
+  ]
     .join(" ");
 }
 
@@ -71,7 +77,7 @@ function display(events: EventChannel, args: Arguments): void {
       string,
       number
     >;
-    if (!isLive() && seconds < shownAt + PLAIN_PROGRESS_SECONDS) return;
+    if (!canRedraw() && seconds < shownAt + PLAIN_PROGRESS_SECONDS) return;
     shownAt = seconds;
     showStatus(
       `${seconds.toFixed(0)} s  ${plural(cases, "case")}  ${count(steps / seconds)} steps/s  ` +
@@ -93,8 +99,35 @@ const ENDINGS: Record<FuzzSummary["ended"], string | undefined> = {
   crashes: "the target keeps dying (see --crashes)",
 };
 
+function coverageRows({ coverage, unchecked = [], headers }: FuzzSummary): string[][] {
+  const byFunction = Map.groupBy(coverage?.missed ?? [], (line) => line.function);
+  return [
+    ...coverage
+      ? [[
+        "reached",
+        `${coverage.lines - coverage.missed.length} of ${coverage.lines} lines of fpu.c`,
+      ]]
+      : [],
+    ...[...byFunction].map((
+      [name, lines],
+      i,
+    ) => [i === 0 ? "missed" : "", `${name}: ${lines.map(({ line }) => line).join(" ")}`]),
+    ...unchecked.map((check) => ["unchecked", `${check}: the compiler lacks the flags`]),
+    ...headers ? [["headers", headers]] : [],
+  ];
+}
+
 function summarise(summary: FuzzSummary, args: Arguments): void {
   const { seconds, cases, steps, rules, outcomes, known, fixed, findings, ended } = summary;
+  for (const { id, summary: what, details, needs } of summary.notes) {
+    saySection(`\nNote ${id}: it needs ${needs}, so it fails only with --strict`, [
+      what,
+      ...details,
+    ]);
+  }
+  const switched = summary.interleavings > 0
+    ? `, ${count(summary.interleavings)} of them with a switch inside`
+    : "";
   const rate = seconds > 0 ? `, ${count(steps / seconds)} steps/s` : "";
   const shown = rules.missed.length > MAX_MISSED_SHOWN
     ? [...rules.missed.slice(0, 5), "..."]
@@ -103,12 +136,18 @@ function summarise(summary: FuzzSummary, args: Arguments): void {
   say(
     "",
     ...table([
-      ["cases", `${count(cases)} (${plural(steps, "step")}) in ${seconds.toFixed(1)} s${rate}`],
+      [
+        "cases",
+        `${count(cases)} (${plural(steps, "step")}${switched}) in ${seconds.toFixed(1)} s${rate}`,
+      ],
       ["rules", `${rules.hit} of ${rules.total} hit${missed}`],
+      ...coverageRows(summary),
       ["outcomes", Object.entries(outcomes).map(([errno, n]) => `${errno} ${count(n)}`).join(", ")],
       ["known", known.length > 0 ? `defects ${known.join(" ")}` : "no defects met"],
       ...fixed.length > 0 ? [["fixed", fixed.join(" ")]] : [],
       ...ENDINGS[ended] ? [["stopped", ENDINGS[ended]!]] : [],
+      ...summary.stale.map((entry) => ["stale", `no longer matches anything: ${entry}`]),
+      ...summary.notes.length > 0 ? [["notes", String(summary.notes.length)]] : [],
       ["seed", String(summary.seed)],
       ["findings", findings.length > 0 ? String(findings.length) : "none"],
       ...findings.map(({ file }) => ["", replayCommand(args, file!)]),
@@ -125,7 +164,7 @@ export default {
     workers: ["N", "Worker processes (default: one for each core)"],
     cpu: ["NAME", "One processor: a name, or a profile as JSON or in a file (default: all)"],
     "fail-fast": ["", "Stop at the first finding"],
-    strict: ["", "Known defects are findings too"],
+    ...JUDGING_OPTIONS,
     out: ["DIR", "Where findings are saved, to run first next time (default: findings)"],
     state: ["DIR", "Keep a checkpoint here, and go on from it"],
     every: ["TIME", "How often the checkpoint is written (default 5s)"],
@@ -146,7 +185,7 @@ export default {
         Math.min(navigator.hardwareConcurrency, MAX_WORKERS),
       cpu: args.cpu(),
       failFast: args.has("fail-fast"),
-      strict: args.has("strict"),
+      ...args.judging(),
       out: args.text("out") ?? "findings",
       state: args.text("state"),
       checkpointSeconds: args.seconds("every"),
@@ -166,6 +205,17 @@ export default {
     });
     if (args.has("json")) sayJson({ ...summary, findings });
     else summarise(summary, args);
-    return findings.length > 0 ? 1 : 0;
+    if (findings.length > 0) return 1;
+    // Ctrl-C is how a person ends a run, but a job that was cancelled must not look green.
+    const isUnfinished = summary.ended === "signal" &&
+      (options.cases !== undefined || options.signal!.reason === "SIGTERM");
+    if (isUnfinished) {
+      warn(
+        `error: Stopped by ${options.signal!.reason} after ${
+          plural(summary.cases, "case")
+        }, with the work unfinished`,
+      );
+    }
+    return isUnfinished ? 2 : 0;
   },
 } satisfies Command;

@@ -1,10 +1,12 @@
 import { basename } from "node:path";
 import { InputError, plural } from "../../lib/base/text.ts";
+import type { Case } from "../../lib/cases/step.ts";
 import type { TestCase } from "../../lib/cases/types.ts";
-import { formatCaseFile, plainCase } from "../../lib/cases/write.ts";
+import { formatCaseFile, plainCase, toJson } from "../../lib/cases/write.ts";
 import { runCase } from "../../lib/oracle/machine.ts";
 import { FeatureSet } from "../campaign/features.ts";
 import { keptFilesIn, readCaseFileAt, saveFinding, saveKept } from "../campaign/out_folder.ts";
+import { KEPT_FOR_CODE } from "../campaign/progress.ts";
 import { shareCause } from "../findings/cause.ts";
 import { digestOf, jsonFilesIn, statOf } from "../host/files.ts";
 import { type Command, JSON_OPTION } from "./command.ts";
@@ -32,9 +34,20 @@ function findingsIn(folder: string): Saved[] {
 /** The kept cases that each reach something which none before it does. */
 function keptIn(folders: readonly string[]): TestCase[] {
   const features = new FeatureSet();
+  // What such a case reaches cannot be told without the target, so only copies are dropped.
+  const forCode = new Set<string>();
+  const isNewForCode = (c: Case) => {
+    const json = toJson(plainCase({ ...c, name: "" }));
+    return c.name.startsWith(KEPT_FOR_CODE) && !forCode.has(json) && forCode.add(json);
+  };
   return folders.flatMap(keptFilesIn).flatMap((file) => readCaseFileAt(file).cases)
-    .filter((c) => features.addCase(c, runCase(c)).length > 0)
-    .map((c, i) => plainCase({ ...c, name: `kept ${i + 1}` }));
+    .filter((c) => features.addCase(c, runCase(c)).length > 0 || isNewForCode(c))
+    .map((c, i) =>
+      plainCase({
+        ...c,
+        name: `${c.name.startsWith(KEPT_FOR_CODE) ? KEPT_FOR_CODE : "kept"} ${i + 1}`,
+      })
+    );
 }
 
 export default {

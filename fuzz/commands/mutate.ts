@@ -1,16 +1,16 @@
-import { Buffer } from "node:buffer";
 import { InputError, oneOf, plural } from "../../lib/base/text.ts";
 import { MAX_WORKERS } from "../campaign/options.ts";
 import { Random } from "../generate/random.ts";
-import { readKernel } from "../kernel/build.ts";
+import { readKernel } from "../kernel/source.ts";
 import { applyMutant, type Mutant, mutantsOf } from "../mutation/operators.ts";
+import { RARE_BRANCH } from "../mutation/subtle.ts";
 import { tryVersion } from "../mutation/version.ts";
-import { type Arguments, type Command, JSON_OPTION, readCount, TARGET_OPTIONS } from "./command.ts";
+import { type Arguments, type Command, JSON_OPTION, KERNEL_OPTIONS, readCount } from "./command.ts";
 import { interruption } from "./signals.ts";
 import {
+  canRedraw,
   clearStatus,
   count,
-  isLive,
   say,
   sayJson,
   saySection,
@@ -18,7 +18,7 @@ import {
   table,
 } from "./terminal.ts";
 
-const DEFAULT_SECONDS = 4;
+const MUTANT_SECONDS = { usual: 4, rare: 10 };
 const PLAIN_PROGRESS_EVERY = 50;
 
 interface Tried {
@@ -29,6 +29,8 @@ interface Tried {
   /** Spent fuzzing and minimising. */
   readonly seconds: number;
   readonly findings: readonly string[];
+  /** What a difference needs that cannot exist, if there is one. */
+  readonly needs?: string;
   /** The known defects that it happens to fix. */
   readonly fixed: readonly string[];
 }
@@ -54,7 +56,15 @@ function chosen(all: Mutant[], args: Arguments): Mutant[] {
     (text) => text.split(",").map((name) => oneOf("function", name, owners)),
   );
   const lines = args.read("line", (text) => text.split(",").map((line) => readCount(line)));
-  return all.filter(({ owner, line }) =>
+  const kinds = args.read(
+    "kind",
+    (text) =>
+      text.split(",").map((name) =>
+        oneOf("kind", name.trim(), [...new Set(all.map(({ operator }) => operator))])
+      ),
+  );
+  return all.filter(({ owner, line, operator }) =>
+    (kinds?.includes(operator) ?? true) &&
     (functions?.includes(owner) ?? true) && (lines?.includes(line) ?? true)
   );
 }
@@ -66,11 +76,15 @@ function describe({ before, after }: Mutant): string {
 
 export default {
   options: {
-    kernel: TARGET_OPTIONS.kernel,
+    ...KERNEL_OPTIONS,
     count: ["N", "Stop after fuzzing this many mutants, spread over the functions (default: all)"],
     function: ["NAME,...", "Only these functions"],
+    kind: ["NAME,...", "Only these kinds of fault, such as 'guard dropped'"],
     line: ["N,...", "Only these lines"],
-    time: ["TIME", "How long each mutant is fuzzed, on one core (default 4s)"],
+    time: [
+      "TIME",
+      "How long each mutant is fuzzed, on one core (default 4s, and 10s for a rare branch)",
+    ],
     workers: ["N", "How many mutants at once (default: one for each core)"],
     seed: ["N", "For the choice of mutants and for fuzzing (default 1)"],
     "keep-going": ["", "Do not stop at a mutant's first finding, to see how many it gives"],
@@ -78,13 +92,13 @@ export default {
   },
   example: "--kernel ~/illumos-gate --function fpu_signal_copyin",
   async run(args) {
-    const { path, bytes } = readKernel(args.needs("kernel"));
-    const source = Buffer.from(bytes).toString("latin1");
+    const kernel = readKernel(args.needs("kernel"), args.text("cflags"));
+    const { path, text: source } = kernel;
     const signal = interruption();
     const seed = args.count("seed") ?? 1;
     const options = {
       seed,
-      seconds: args.seconds("time") ?? DEFAULT_SECONDS,
+      seconds: args.seconds("time") ?? MUTANT_SECONDS.usual,
       failFast: !args.has("keep-going"),
       signal,
     };
@@ -93,7 +107,7 @@ export default {
     const workers = args.count("workers", MAX_WORKERS, 1) ?? navigator.hardwareConcurrency;
 
     const built = new Set<string>();
-    const original = await tryVersion(path, source, built, options);
+    const original = await tryVersion(kernel, built, options);
     if (original.kind === "invalid") throw original.error;
     const { findings: [fault], fixed: alreadyFixed } =
       (original as Extract<typeof original, { kind: "fuzzed" }>).summary;
@@ -107,7 +121,13 @@ export default {
     await Promise.all(Array.from({ length: workers }, async () => {
       for (let mutant; started < wanted && !signal.aborted && (mutant = queue.shift());) {
         started++;
-        const fate = await tryVersion(path, applyMutant(source, mutant), built, options);
+        const limit = mutant.operator === RARE_BRANCH && !args.has("time")
+          ? MUTANT_SECONDS.rare
+          : options.seconds;
+        const fate = await tryVersion({ ...kernel, text: applyMutant(source, mutant) }, built, {
+          ...options,
+          seconds: limit,
+        });
         if (signal.aborted) return;
         if (fate.kind !== "fuzzed") {
           discarded[fate.kind]++;
@@ -115,7 +135,7 @@ export default {
           continue;
         }
         const { owner, line, operator } = mutant;
-        const { seconds, findings, fixed } = fate.summary;
+        const { seconds, findings, fixed, notes } = fate.summary;
         tried.push({
           function: owner,
           line,
@@ -123,9 +143,10 @@ export default {
           change: describe(mutant),
           seconds,
           findings: findings.map(({ summary }) => summary),
+          needs: notes[0]?.needs,
           fixed: fixed.filter((id) => !alreadyFixed.includes(id)),
         });
-        if (!isLive() && tried.length % PLAIN_PROGRESS_EVERY !== 0) continue;
+        if (!canRedraw() && tried.length % PLAIN_PROGRESS_EVERY !== 0) continue;
         showStatus(
           `${count(tried.length)} fuzzed, ${count(queue.length)} of ${
             count(total)
@@ -141,6 +162,17 @@ export default {
       .sort((a, b) => a - b);
     const [median, slowest] = [times[times.length >> 1] ?? 0, times.at(-1) ?? 0];
     const functions = new Set(tried.map((one) => one.function)).size;
+    const kinds = [...Map.groupBy(tried, ({ operator }) => operator)].sort(([a], [b]) =>
+      a.localeCompare(b)
+    ).map(([kind, all]) => {
+      const caught = all.filter(({ findings }) => findings.length > 0);
+      return {
+        kind,
+        mutants: all.length,
+        caught: caught.length,
+        slowest: Math.max(0, ...caught.map(({ seconds }) => seconds)),
+      };
+    });
     if (args.has("json")) {
       sayJson({
         mutants: tried.length,
@@ -149,6 +181,7 @@ export default {
         median,
         slowest,
         discarded,
+        kinds,
         survivors,
         tried,
       });
@@ -158,8 +191,21 @@ export default {
         table(survivors.map((one) => [
           `${one.function}:${one.line}`,
           one.operator,
-          one.change + (one.fixed.length > 0 ? ` (fixes ${one.fixed.join(" ")})` : ""),
+          one.change + (one.needs ? ` (differs only with ${one.needs})` : "") +
+          (one.fixed.length > 0 ? ` (fixes ${one.fixed.join(" ")})` : ""),
         ])),
+      );
+      saySection(
+        "By kind",
+        table(
+          kinds.map((
+            one,
+          ) => [
+            one.kind,
+            `${one.caught} of ${one.mutants}`,
+            `slowest ${one.slowest.toFixed(2)} s`,
+          ]),
+        ),
       );
       say(
         `${count(times.length)} of ${plural(tried.length, "mutant")} caught in ${

@@ -2,13 +2,13 @@ import { join } from "node:path";
 import { recipes } from "../../corpus/recipes/mod.ts";
 import { InputError, plural } from "../../lib/base/text.ts";
 import { formatCaseFile, plainCase } from "../../lib/cases/write.ts";
-import { SHIPPED } from "../../lib/kernel/seam.ts";
 import { describeDifference } from "../../lib/oracle/compare.ts";
 import { runCase } from "../../lib/oracle/machine.ts";
 import { CRASH } from "../../lib/rules/outcome.ts";
 import { writeAtomically } from "../host/files.ts";
+import { firstMismatch } from "../judge/comparison.ts";
 import { withExpectations } from "../judge/expectations.ts";
-import { firstMismatch } from "../judge/judge.ts";
+import { termsOf } from "../judge/terms.ts";
 import { openTarget, prepareTarget } from "../targets/open.ts";
 import { runOne } from "../targets/target.ts";
 import { type Command, TARGET_OPTIONS } from "./command.ts";
@@ -38,7 +38,7 @@ export default {
           if (outcomes.at(-1)!.errno === CRASH) {
             throw new InputError(`${c.name}: ${outcomes.at(-1)!.reason}`);
           }
-          const mismatch = firstMismatch(c, SHIPPED, runCase(c), outcomes);
+          const mismatch = firstMismatch(c, termsOf({ exact: true }), runCase(c), outcomes);
           if (mismatch) {
             differences.push(`The oracle differs in ${c.name}: ${describeDifference(mismatch)}`);
           }

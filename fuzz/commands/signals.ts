@@ -15,8 +15,16 @@ export function interruption(): AbortSignal {
         Deno.exit(2);
       }
       first ||= performance.now();
-      controller.abort();
+      controller.abort(signal);
     });
   }
   return controller.signal;
+}
+
+/** For a command with nothing to save. Exiting ends its children, even one that hangs. */
+export function exitOnInterruption(): void {
+  interruption().addEventListener("abort", () => {
+    warn("error: Interrupted");
+    Deno.exit(2);
+  });
 }

@@ -52,12 +52,12 @@ export function sayJson(value: object): void {
 }
 
 /** Whether a status line can be redrawn in place. */
-export function isLive(): boolean {
+export function canRedraw(): boolean {
   return Deno.stderr.isTerminal() && !Deno.noColor;
 }
 
 export function showStatus(line: string): void {
-  if (!isLive()) return warn(line);
+  if (!canRedraw()) return warn(line);
   const width = Deno.consoleSize().columns || 80;
   write(Deno.stderr, ERASE_LINE + printable(line).slice(0, width - 1));
   statusShown = true;

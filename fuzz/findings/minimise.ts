@@ -1,14 +1,18 @@
 // Makes a failing case as small as it can be: the fewest steps, then the fewest fields changed
 // from a valid buffer.
 import { USER_LIMIT } from "../../lib/abi/constants.ts";
-import { type Placement, placementsOf } from "../../lib/abi/xregs.ts";
+import type { Placement } from "../../lib/abi/table.ts";
+import { placementsOf } from "../../lib/abi/xregs.ts";
 import type { Field } from "../../lib/base/bytes.ts";
 import { type Case, type Setup, type Step, UNSET } from "../../lib/cases/step.ts";
+import { plainCase, toJson } from "../../lib/cases/write.ts";
 import { DEFAULT_HARDWARE } from "../../lib/cpu/processor.ts";
 import { cpuWith } from "../../lib/cpu/profiles.ts";
 import { changedFields, type Slot, slotsOf } from "../generate/baseline.ts";
 import { simplerSteps, withEntries } from "./reshape.ts";
 import { shrink, shrinkBits } from "./shrink.ts";
+
+import { hash } from "node:crypto";
 
 const MAX_PASSES = 4;
 const OF_OTHER_THREADS = ["thread.create", "thread.switch", "thread.exit"];
@@ -22,18 +26,26 @@ function* simplerSetups(setup: Setup): Generator<Setup> {
     if (hardware[key] !== usual) yield { ...setup, hardware: { ...hardware, [key]: usual } };
   }
   const [simplest, commonest] = [cpuWith(0), cpuWith(cpu.xcr0)];
+  if (cpu.table.declared.length > 0) return;
   if (cpu !== simplest) yield { ...setup, cpu: simplest };
   if (cpu !== commonest && commonest !== simplest) yield { ...setup, cpu: commonest };
 }
 
 class Minimiser {
   accepted = 0;
+  /** The digests of the candidates that have been run. */
+  readonly #tried = new Set<string>();
 
-  constructor(public best: Case, private readonly fails: (c: Case) => Promise<boolean>) {}
+  constructor(public best: Case, private readonly fails: (c: Case) => Promise<boolean>) {
+    this.#tried.add(hash("sha1", toJson(plainCase(best))));
+  }
 
   async attempt(changes: Partial<Case>): Promise<boolean> {
     const candidate = { ...this.best, ...changes };
-    if (candidate.steps.length === 0 || !await this.fails(candidate)) return false;
+    const digest = hash("sha1", toJson(plainCase(candidate)));
+    if (candidate.steps.length === 0 || this.#tried.has(digest)) return false;
+    this.#tried.add(digest);
+    if (!await this.fails(candidate)) return false;
     this.best = candidate;
     this.accepted++;
     return true;
@@ -53,12 +65,15 @@ class Minimiser {
   async dropEntries(index: number): Promise<void> {
     const step = this.best.steps[index];
     if (step.op !== "xregs.set") return;
-    const placements = placementsOf(step.data);
+    const placements = placementsOf(this.best.setup.cpu.table, step.data);
     const keep = (kept: readonly Placement[]) =>
-      this.attemptStep(index, step.with({ data: withEntries(step.data, kept) }));
+      this.attemptStep(
+        index,
+        step.with({ data: withEntries(this.best.setup.cpu.table, step.data, kept) }),
+      );
     if (await shrink(placements, keep) !== placements) return;
     // Laid out as the kernel would, if the layout is not the point.
-    const tidy = withEntries(step.data, placements);
+    const tidy = withEntries(this.best.setup.cpu.table, step.data, placements);
     if (tidy.length !== step.data.length && placements.length > 0) await keep(placements);
   }
 

@@ -1,9 +1,12 @@
 // What is wrong in a case, named so that the same thing can be recognised in another.
 import type { Case } from "../../lib/cases/step.ts";
-import { defectsOf } from "../../lib/rules/defects.ts";
+import { defectOfSite } from "../../lib/rules/defects.ts";
 import { CRASH, type Outcome } from "../../lib/rules/outcome.ts";
-import type { Judgement, Mismatch } from "../judge/judge.ts";
+import type { Mismatch } from "../judge/comparison.ts";
+import { type Judgement, unforgiven } from "../judge/judge.ts";
 import type { Violation } from "../judge/properties/list.ts";
+import { whyUnreal } from "../judge/reality.ts";
+import type { Terms } from "../judge/terms.ts";
 
 export interface Problem {
   readonly step: number;
@@ -11,6 +14,8 @@ export interface Problem {
   readonly violation?: Violation;
   /** The known defect that it is, when those count. */
   readonly defect?: string;
+  /** What it needs that cannot exist, which makes it a note. */
+  readonly unreal?: string;
   /** What minimising must keep. */
   readonly symptom: string;
   /** Finer than the symptom. Only the first problem with a signature is looked into. */
@@ -30,32 +35,38 @@ export function gistOf(reason: string): string {
 function symptomOf({ key }: Mismatch, expected: Outcome, actual: Outcome): string {
   if (actual.errno === CRASH) return `crash: ${gistOf(actual.reason)}`;
   if (key !== "errno") return key;
-  const rule = expected.errno === "OK" ? "OK" : expected.rule.id;
+  const rule = expected.errno === "OK" ? "OK" : expected.trace.rule.id;
   return `${rule} -> ${actual.errno}`;
 }
 
-/** Known defects are problems only if `strict`. */
 export function problemsIn(
-  { steps }: Case,
-  { mismatch, violation, excused }: Judgement,
-  expected: readonly Outcome[],
-  actual: readonly Outcome[],
-  strict: boolean,
+  c: Case,
+  judgement: Judgement,
+  terms: Terms,
+  isCpuGiven: boolean,
 ): Problem[] {
+  const { mismatch, violation, actual, switched, walk: { expected } } = judgement;
   const problems: Problem[] = [];
+  const add = (step: number, shown: string, place: string): void => {
+    const unreal = terms.strict ? undefined : whyUnreal(c, judgement, isCpuGiven);
+    const symptom = switched ? `switch ${c.steps[switched.step].op}` : shown;
+    const signature = [
+      switched ? gistOf(switched.places[0]) : `${symptom} ${place}`,
+      ...unreal ? ["unreal"] : [],
+    ].join(" ");
+    problems.push({ step, mismatch, violation, unreal, symptom, signature });
+  };
   if (mismatch) {
     const { step } = mismatch;
-    const symptom = symptomOf(mismatch, expected[step], actual[step]);
-    const place = actual[step].errno === CRASH
-      ? ""
-      : `${familyOf(mismatch.field)} ${steps[step].op} ${expected[step].rule.id}`;
-    problems.push({ step, mismatch, violation, symptom, signature: `${symptom} ${place}` });
-  } else if (violation) {
-    const symptom = `${violation.property} ${violation.aspect}`;
-    problems.push({ step: violation.step, violation, symptom, signature: symptom });
-  }
-  for (const known of strict ? excused : []) {
-    const [defect] = defectsOf(known.site);
+    const place = `${familyOf(mismatch.field)} ${c.steps[step].op} ${expected[step].trace.rule.id}`;
+    add(
+      step,
+      symptomOf(mismatch, expected[step], actual[step]),
+      actual[step].errno === CRASH ? "" : place,
+    );
+  } else if (violation) add(violation.step, `${violation.property} ${violation.aspect}`, "");
+  for (const known of unforgiven(judgement, terms)) {
+    const defect = defectOfSite(known.site);
     problems.push({
       step: known.step,
       violation: known,

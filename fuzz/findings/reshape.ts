@@ -1,29 +1,22 @@
 // Simpler steps that might do the same: another operation, fewer entries, a plainer address.
+import { bitsOf, XSAVE_ENTRY } from "../../lib/abi/components.ts";
 import { LEGACY, PCSFPREG, PCSXREG, UC_XSAVE } from "../../lib/abi/constants.ts";
-import {
-  FPREGS_SIZE,
-  FXSAVE_USED,
-  PRX,
-  UCONTEXT,
-  UCX,
-  ucxLength,
-  XSAVE,
-  XSAVE_ENTRY,
-} from "../../lib/abi/structs.ts";
-import { emptyXregs, placeEntries, type Placement, placementsOf } from "../../lib/abi/xregs.ts";
+import { FPREGS_SIZE, FXSAVE_USED, PRX, UCONTEXT, UCX, XSAVE } from "../../lib/abi/structs.ts";
+import type { Placement, StateTable } from "../../lib/abi/table.ts";
+import { emptyXregs, placeEntries, placementsOf } from "../../lib/abi/xregs.ts";
 import { lasting, roundUp, Span } from "../../lib/base/bytes.ts";
 import { DEFAULT_ADDRESS, writeUcxHeader } from "../../lib/buffers/build.ts";
-import { ucxPlacements } from "../../lib/buffers/map.ts";
 import { WORD_SIZE } from "../../lib/callers/proc.ts";
-import { debuggerOf, OP_FIELDS, type Setup, Step } from "../../lib/cases/step.ts";
+import { type Case, debuggerOf, OP_FIELDS, type Setup, Step } from "../../lib/cases/step.ts";
 
 /** These entries alone, laid out afresh, without the state bits of those that went. */
-export function withEntries(xregs: Span, kept: readonly Placement[]): Span {
+export function withEntries(table: StateTable, xregs: Span, kept: readonly Placement[]): Span {
   const placements = placeEntries(kept.map(({ entry }) => entry));
   const rebuilt = emptyXregs(placements, lasting);
-  const bitsOf = (list: readonly Placement[]) =>
-    list.reduce((bits, { entry }) => bits | entry.bits, 0);
-  const gone = bitsOf(placementsOf(xregs)) & ~bitsOf(kept) & ~LEGACY;
+  const [had, has] = [placementsOf(table, xregs), kept].map((list) =>
+    bitsOf(list.map(({ entry }) => entry))
+  );
+  const gone = had & ~has & ~LEGACY;
   placements.forEach(({ entry, offset }, i) => {
     rebuilt.put(offset, xregs, kept[i].offset, entry.size);
     const bv = offset + XSAVE.xstate_bv.offset;
@@ -50,7 +43,7 @@ function* messagesOf(step: Step): Generator<Step> {
   }
 }
 
-function* simplerContexts(step: Step, { model }: Setup): Generator<Step> {
+function* simplerContexts(step: Step, { model, cpu: { table } }: Setup): Generator<Step> {
   const uc = UCONTEXT[model];
   const [region] = step.memory;
   if (step.ucontext.length < uc.sizeof) {
@@ -69,13 +62,13 @@ function* simplerContexts(step: Step, { model }: Setup): Generator<Step> {
   if (region.data.length < UCX.sizeof) return;
 
   const bv = region.data.get(UCX.ucx_bv);
-  const placements = ucxPlacements(bv);
-  const whole = region.data.length === ucxLength(bv) && step.memory.length === 1;
+  const placements = table.ucxPlacements(bv);
+  const whole = region.data.length === table.ucxLength(bv) && step.memory.length === 1;
   for (const dropped of whole ? placements : [undefined, ...placements]) {
     const kept = bv & ~(dropped?.entry.bits ?? 0);
-    const ucx = Span.alloc(ucxLength(kept));
+    const ucx = Span.alloc(table.ucxLength(kept));
     writeUcxHeader(ucx, kept);
-    for (const { entry, offset } of ucxPlacements(kept)) {
+    for (const { entry, offset } of table.ucxPlacements(kept)) {
       ucx.put(
         offset,
         region.data.clip(placements.find((p) => p.entry === entry)!.offset, entry.size),
@@ -98,8 +91,17 @@ export function* simplerSteps(step: Step, setup: Setup): Generator<Step> {
   ) {
     yield step.with({ data: step.data.part(FXSAVE_USED) });
   }
+  if (step.switches > 1) yield step.with({ switches: 1 });
   const defaults = new Step(step.op);
   for (const key of OP_FIELDS[step.op].optional) {
     if (key !== "memory" && step[key] !== defaults[key]) yield step.with({ [key]: defaults[key] });
   }
+}
+
+/** The case with each message of its control writes as a step of its own. */
+export function unbundled(c: Case): Case {
+  return {
+    ...c,
+    steps: c.steps.flatMap((step) => step.op === "proc.write" ? [...messagesOf(step)] : [step]),
+  };
 }

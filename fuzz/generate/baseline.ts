@@ -1,19 +1,18 @@
 // The plainest valid buffer of the same shape. A finding is minimised towards it, and reported as
 // the fields that still differ from it.
+import { XCR_ENTRY, XSAVE_ENTRY } from "../../lib/abi/components.ts";
 import { INITIAL_SP, LEGACY, PR_TYPE_XSAVE, UC_ALL, UC_XSAVE } from "../../lib/abi/constants.ts";
-import { IMAGE_FIELDS, imageOf } from "../../lib/abi/registers.ts";
+import { imageOf } from "../../lib/abi/registers.ts";
 import {
-  entryOfType,
   FXSAVE_USED,
   PRX,
   PRX_INFO,
   PRX_XCR,
   UCONTEXT,
   UCX,
-  XCR_ENTRY,
   XSAVE,
-  XSAVE_ENTRY,
 } from "../../lib/abi/structs.ts";
+import { ILLUMOS } from "../../lib/abi/table.ts";
 import { infoAt, infoCount } from "../../lib/abi/xregs.ts";
 import { type Field, Span } from "../../lib/base/bytes.ts";
 import { buildFpregs, writeUcxHeader } from "../../lib/buffers/build.ts";
@@ -36,7 +35,7 @@ function plainXregs(shape: Shape, bytes: Span, plain: Span): void {
     const data = plain.slice(offset, entry.size);
     if (entry === XCR_ENTRY) data.set(PRX_XCR.xcr0, shape.cpu.xcr0);
     if (entry !== XSAVE_ENTRY) continue;
-    data.copyField(FXSAVE_USED, imageOf().image);
+    data.copyField(FXSAVE_USED, imageOf(ILLUMOS).image);
     data.set(XSAVE.xstate_bv, LEGACY);
   }
   plain.set(PRX.pr_type, PR_TYPE_XSAVE);
@@ -44,7 +43,7 @@ function plainXregs(shape: Shape, bytes: Span, plain: Span): void {
   plain.copyField(PRX.pr_ninfo, bytes);
   for (let i = 0; i < infoCount(bytes); i++) {
     const [info, plainInfo] = [infoAt(bytes, i), infoAt(plain, i)];
-    const entry = entryOfType(info.get(PRX_INFO.pri_type));
+    const entry = shape.cpu.table.entryOfType(info.get(PRX_INFO.pri_type));
     if (!entry) continue;
     plainInfo.set(PRX_INFO.pri_type, entry.type);
     plainInfo.set(PRX_INFO.pri_size, entry.size);
@@ -109,8 +108,16 @@ export function slotsOf(step: Step, setup: Setup): Slot[] {
     return [slot({ ...setup, kind: "fpregset", model: debuggerOf(step) }, bytes, replace)];
   }
   if (op === "registers.set" && step.register === "all") {
-    const fields = covering(IMAGE_FIELDS.filter((field) => bytes.has(field)), bytes.length);
-    return [{ bytes, baseline: imageOf().image.slice(0, bytes.length), fields, replace }];
+    const fields = covering(
+      setup.cpu.table.imageFields.filter((field) => bytes.has(field)),
+      bytes.length,
+    );
+    return [{
+      bytes,
+      baseline: imageOf(setup.cpu.table).image.slice(0, bytes.length),
+      fields,
+      replace,
+    }];
   }
   const whole = {
     name: op === "registers.set" ? step.register : "data",

@@ -1,15 +1,17 @@
 // Makers for the steps that read or write a buffer.
 import { isLive, type Model, PCNULL, PCSFPREG, PCSXREG } from "../../lib/abi/constants.ts";
-import { UCONTEXT, ucxLength } from "../../lib/abi/structs.ts";
+import { UCONTEXT } from "../../lib/abi/structs.ts";
 import { EMPTY, roundUp, type Span } from "../../lib/base/bytes.ts";
 import { WORD_SIZE } from "../../lib/callers/proc.ts";
-import type { Op, Step } from "../../lib/cases/step.ts";
+import { type Op, Step } from "../../lib/cases/step.ts";
 import type { Outcome } from "../../lib/rules/outcome.ts";
 import { someAddress, someBoundary, validContext } from "./context.ts";
 import { anyway, type Draft, inUserThread, type Maker, someThread } from "./draft.ts";
 import { validFpregs } from "./fpregs.ts";
 import { copyStep, spoilStep } from "./spoil.ts";
 import { validXregs } from "./xregs.ts";
+
+const STOP = new Step("thread.stop");
 
 /** Chooses the thread of a /proc step: mostly the one that the last step acted on. */
 function aim(draft: Draft, step: Step): Step {
@@ -20,7 +22,12 @@ function aim(draft: Draft, step: Step): Step {
   if (thread !== system.current) step.thread = thread;
   else {
     const running = !system.offCpu && isLive(system.fpu.flags(thread));
-    step.self = random.percent(running ? 93 : 10);
+    // A thread cannot write to itself, so a debugger stops it first.
+    if (step.op.endsWith(".get")) step.self = random.percent(running ? 93 : 10);
+    else if (
+      running && draft.canStop && system.task.kernelMode === undefined && random.percent(93)
+    ) draft.add(STOP);
+    else step.self = random.percent(4);
   }
   return step;
 }
@@ -72,7 +79,10 @@ export const BUFFER_MAKERS = {
   },
   "xregs.get"(draft, step) {
     if (!anyway(draft, draft.setup.cpu.hasXsave)) return undefined;
-    if (!draft.basic && draft.random.percent(1)) step.offset = draft.random.below(3000);
+    if (!draft.basic && draft.random.percent(2)) {
+      const whole = lastRead(draft, "xregs.get")?.data?.length;
+      step.offset = whole ? draft.random.around(whole) : draft.random.below(3000);
+    }
     return aim(draft, step);
   },
   "fpregs.set"(draft, step) {
@@ -107,7 +117,7 @@ export const BUFFER_MAKERS = {
     const { xcr0 } = setup.cpu;
     step.at = random.percent(3) ? 0n : someAddress(draft);
     step.size = random.percent(78)
-      ? ucxLength(xcr0) + 16
+      ? setup.cpu.table.ucxLength(xcr0) + 16
       : someBoundary(draft, xcr0 & (random.bits() | random.bits()));
     if (draft.basic) return step;
     if (random.percent(2)) step.extended = false;

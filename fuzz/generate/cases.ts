@@ -1,23 +1,29 @@
 // Whole cases: new ones, and changes to those that were kept. The oracle runs as a case is made,
 // which tells the makers what is possible, and leaves the expected outcomes behind.
-import { type Model, MODELLED, USER_LIMIT } from "../../lib/abi/constants.ts";
+import { type Model, USER_LIMIT } from "../../lib/abi/constants.ts";
+import { ILLUMOS } from "../../lib/abi/table.ts";
 import type { Arena } from "../../lib/base/bytes.ts";
 import type { System } from "../../lib/callers/system.ts";
 import {
   areBasic,
   type Case,
+  isOfDebugger,
   type Op,
+  OP_FIELDS,
+  OPS,
   type Setup,
   Step,
+  type Steps,
   THREAD_KINDS,
   type ThreadKind,
 } from "../../lib/cases/step.ts";
 import { DEFAULT_HARDWARE } from "../../lib/cpu/processor.ts";
-import { BUILT_IN_CPUS, type Cpu, readCpu } from "../../lib/cpu/profiles.ts";
+import { type Cpu, CPUS, readCpu } from "../../lib/cpu/profiles.ts";
 import { ModelFpu } from "../../lib/kernel/model.ts";
 import type { Variant } from "../../lib/kernel/seam.ts";
 import { Machine } from "../../lib/oracle/machine.ts";
 import type { Outcome } from "../../lib/rules/outcome.ts";
+import { MADE_UP_CPUS } from "../judge/reality.ts";
 import type { Draft } from "./draft.ts";
 import { Random, weighted } from "./random.ts";
 import { copyStep, spoilStep } from "./spoil.ts";
@@ -29,26 +35,17 @@ export interface Scope {
   readonly ops: readonly Op[];
   readonly models: readonly Model[];
   readonly cpus: readonly Cpu[];
+  /** The target can switch a thread out in the middle of a step. */
+  readonly switches?: boolean;
 }
-
-/** Profiles of no real processor, for what the real ones have in common. */
-const UNUSUAL_CPUS = [
-  { xcr0: "0x0", mxcsrMask: "0xffbf" },
-  { xcr0: "0x0", mxcsrMask: "0x2ffff" },
-  { xcr0: "0x43", xsaveSize: 1088, mxcsrMask: "0xffbf", offsets: { zmm: 576 } },
-  {
-    xcr0: "0xa7",
-    xsaveSize: 1984,
-    mxcsrMask: "0x2ffff",
-    offsets: { ymm: 576, opmask: 1920, hiZmm: 896 },
-  },
-  { xcr0: "0x60207", xsaveSize: 896, mxcsrMask: "0xffff", offsets: { ymm: 576 } },
-].map(readCpu);
 
 /** FXSAVE has its own branch all through fpu.c, so it gets more than one profile's share. */
 export const ALL_CPUS: readonly Cpu[] = [
-  ...weighted(BUILT_IN_CPUS, (cpu) => !cpu.hasXsave ? 5 : cpu.components.length > 1 ? 3 : 2),
-  ...UNUSUAL_CPUS,
+  ...weighted(
+    Object.keys(CPUS).map(readCpu),
+    (cpu) => !cpu.hasXsave ? 5 : cpu.components.length > 1 ? 3 : 2,
+  ),
+  ...MADE_UP_CPUS,
 ];
 
 /** A case dwells on one theme, so that steps which depend on each other come together. */
@@ -121,6 +118,26 @@ const CREATE_SECOND_THREAD = new Map(
 );
 const SWITCH_TO_SECOND_THREAD = new Step("thread.switch").with({ thread: 1 });
 
+const STOP = new Step("thread.stop");
+const RUN = new Step("registers.get");
+/** In a hundred cases, how many have a step with switches. One step is enough to explore. */
+const CASES_WITH_SWITCHES = 30;
+/** In a hundred steps of such a case, how many are chosen. Known races are slow to recognise. */
+const SWITCH_ODDS = new Map(
+  OPS.filter((op) => OP_FIELDS[op].optional.includes("switches"))
+    .map((
+      op,
+    ) => [
+      op,
+      op === "thread.setcw" || op === "trap.x87"
+        ? 4
+        : op === "thread.exec" || op === "kernel.call"
+        ? 60
+        : 25,
+    ]),
+);
+/** A new branch is likeliest behind the cases that were kept last. */
+const RECENT = 8;
 const MAX_GENERATED_STEPS = 32;
 const ATTEMPTS = 8;
 
@@ -135,6 +152,8 @@ class CaseDraft implements Draft, Generated {
   readonly outcomes: Outcome[] = [];
   readonly system: System;
   open = true;
+  /** How many switches the next suitable step may be given. */
+  switches = 0;
 
   constructor(
     readonly random: Random,
@@ -142,6 +161,7 @@ class CaseDraft implements Draft, Generated {
     readonly setup: Setup,
     readonly models: readonly Model[],
     readonly basic: boolean,
+    readonly canStop: boolean,
     private readonly machine: Machine,
   ) {
     this.system = machine.system;
@@ -160,9 +180,30 @@ class CaseDraft implements Draft, Generated {
     for (let i = 0; i < ATTEMPTS && this.open && ops.length > 0; i++) {
       const step = makeStep(this, this.random.pick(ops));
       if (!step) continue;
-      this.add(step);
+      this.addPerhapsSwitched(step);
       return step;
     }
+  }
+
+  addPerhapsSwitched(step: Step): void {
+    const isChosen = this.switches > 0 && !isOfDebugger(step) &&
+      this.random.percent(SWITCH_ODDS.get(step.op) ?? 0);
+    if (!isChosen) return this.add(step);
+    this.add(step.with({ switches: this.switches }));
+    this.switches = 0;
+    this.addConsequences();
+  }
+
+  /** Steps that show whatever the last one did to the thread that it acted on. */
+  addConsequences(): void {
+    const { random, system } = this;
+    if (system.subject !== system.current && system.tasks[system.subject]) {
+      this.add(new Step("thread.switch").with({ thread: system.subject }));
+    }
+    if (random.percent(15)) this.addOneOf(["registers.set"]);
+    if (random.percent(30) && system.mayBeSwitched) this.add(STOP);
+    if (random.percent(50)) this.addOneOf(["xregs.get", "fpregs.get"]);
+    if (system.isUser || system.task.kernelMode) this.add(RUN);
   }
 }
 
@@ -171,6 +212,7 @@ export class CaseGenerator {
   readonly #themes: { ops: Op[]; elsewhere: number; kinds: ThreadKind[] }[];
   readonly #reads: Op[];
   readonly #basic: boolean;
+  readonly #canStop: boolean;
 
   constructor(
     private readonly seed: number,
@@ -184,6 +226,7 @@ export class CaseGenerator {
       return { elsewhere: canMove ? elsewhere : 0, kinds, ops };
     }).filter(({ ops }) => ops.length > 0);
     this.#basic = areBasic(scope.ops);
+    this.#canStop = scope.ops.includes("thread.stop");
     this.#reads = READS.filter((op) => scope.ops.includes(op));
   }
 
@@ -192,10 +235,13 @@ export class CaseGenerator {
     const random = new Random(this.seed, index);
     const { ops: theme, elsewhere, kinds } = random.pick(this.#themes);
     const mutates = random.percent(20) && keptCount > 0;
-    const parent = mutates ? kept[random.below(keptCount)] : undefined;
+    const among = mutates && random.percent(25) ? Math.min(RECENT, keptCount) : keptCount;
+    const parent = mutates ? kept[keptCount - 1 - random.below(among)] : undefined;
     const setup = this.#someSetup(random, parent?.setup);
-    const machine = new Machine(this.#fpu, setup, this.variant, this.arena);
-    const draft = new CaseDraft(random, this.arena, setup, this.scope.models, this.#basic, machine);
+    const draft = this.#draft(random, setup);
+    if (this.scope.switches && random.percent(CASES_WITH_SWITCHES)) {
+      draft.switches = random.percent(10) ? 2 : 1;
+    }
 
     if (parent) this.#replayChanged(draft, parent.steps, theme);
     else if (random.percent(elsewhere)) {
@@ -212,9 +258,31 @@ export class CaseGenerator {
     return draft;
   }
 
+  #draft(random: Random, setup: Setup): CaseDraft {
+    const machine = new Machine(this.#fpu, setup, this.variant, this.arena);
+    return new CaseDraft(
+      random,
+      this.arena,
+      setup,
+      this.scope.models,
+      this.#basic,
+      this.#canStop,
+      machine,
+    );
+  }
+
+  /** These steps, and if the target has every operation, some more to show what they did. */
+  extend(random: Random, { setup, steps }: Steps): Generated {
+    const draft = this.#draft(random, setup);
+    for (const step of steps) draft.add(step);
+    if (this.scope.ops.length === OPS.length) draft.addConsequences();
+    return draft;
+  }
+
   /** The parent's steps, a few of them dropped, spoiled, repeated or followed by a new one. */
-  #replayChanged(draft: CaseDraft, steps: readonly Step[], theme: readonly Op[]): void {
+  #replayChanged(draft: CaseDraft, parent: readonly Step[], theme: readonly Op[]): void {
     const { random } = draft;
+    const steps = parent.map((step) => step.switches > 0 ? step.with({ switches: 0 }) : step);
     for (let i = 0; i < steps.length; i++) {
       // The last step is the one that the case was kept for.
       const changes = i === steps.length - 1
@@ -224,19 +292,23 @@ export class CaseGenerator {
       if (change === 0) continue;
       if (change === 1) draft.addOneOf(theme);
       if (change === 2) draft.add(random.pick(steps));
-      draft.add(change >= 3 ? spoilStep(draft, copyStep(draft, steps[i])) : steps[i]);
+      draft.addPerhapsSwitched(
+        change >= 3 ? spoilStep(draft, copyStep(draft, steps[i])) : steps[i],
+      );
     }
   }
 
   #someSetup(random: Random, parent?: Setup): Setup {
     const model = parent?.model ?? random.pick(this.scope.models);
-    const cpu = parent && random.percent(80) ? parent.cpu : random.pick(this.scope.cpus);
+    const cpu = parent && (random.percent(80) || parent.cpu.table !== ILLUMOS)
+      ? parent.cpu
+      : random.pick(this.scope.cpus);
     const userLimit = parent?.userLimit ??
       (random.percent(88) ? USER_LIMIT[model] : random.pick(OTHER_LIMITS[model]));
     if (parent && random.percent(70)) return { cpu, model, userLimit, hardware: parent.hardware };
     const hardware = this.#basic || random.percent(40) ? DEFAULT_HARDWARE : {
       save: random.percent(50) ? "xsave" as const : "xsaveopt" as const,
-      inUse: random.percent(50) ? 0 : someOf(random, MODELLED),
+      inUse: random.percent(50) ? 0 : someOf(random, cpu.table.bits),
       pointers: random.percent(50) ? "kept" as const : "cleared" as const,
     };
     return { cpu, model, userLimit, hardware };

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { MODELS } from "../../lib/abi/constants.ts";
-import { COMPONENTS, FXSAVE, UCX } from "../../lib/abi/structs.ts";
+import { FXSAVE, UCX } from "../../lib/abi/structs.ts";
+import { ILLUMOS } from "../../lib/abi/table.ts";
 import { Arena } from "../../lib/base/bytes.ts";
 import { readCase } from "../../lib/cases/read.ts";
 import { OPS } from "../../lib/cases/step.ts";
@@ -16,7 +17,7 @@ function* samples(count: number, seed = 1, variant = SHIPPED): Iterable<Generate
   const arena = new Arena(1 << 20);
   const generator = new CaseGenerator(
     seed,
-    { ops: OPS, models: MODELS, cpus: ALL_CPUS },
+    { ops: OPS, models: MODELS, cpus: ALL_CPUS, switches: true },
     variant,
     arena,
   );
@@ -33,7 +34,9 @@ Deno.test("a seed always gives the same cases, and another seed others", () => {
 
 Deno.test("a generated case does the same once it has been through a file", () => {
   const seen = (outcomes: Generated["outcomes"]) =>
-    outcomes.map(({ rule, data, ucontext }) => [rule.id, data!.toHex(), ucontext!.toHex()]);
+    outcomes.map((
+      { trace: { rule }, data, ucontext },
+    ) => [rule.id, data!.toHex(), ucontext!.toHex()]);
   for (const sample of samples(2000)) {
     assert.deepEqual(
       seen(runCase(readCase(JSON.parse(toJson(plainCase(sample)))))),
@@ -51,7 +54,8 @@ Deno.test("with every known defect fixed, the oracle breaks no property at all",
 /** The kinds of fault that other systems have had, among those that a case reaches. */
 function* lessonsIn({ setup: { cpu }, steps, outcomes }: Generated): Iterable<string> {
   for (const [i, { op }] of steps.entries()) {
-    const { errno, rule, rules, faults: [fault], data, ucontext, edges = [] } = outcomes[i];
+    const { errno, data, ucontext, trace: { rule, rules, faults: [fault], edges = [] } } =
+      outcomes[i];
     const hit = (id: string) => rules.some((one) => one.id === id);
     if (rule.id.endsWith("component-fault")) yield `${rule.id} ${fault.field}`;
     for (const edge of cpu.xsaveSize === 11008 ? edges : []) {
@@ -99,7 +103,7 @@ Deno.test("the generator reaches every rule, and each kind of fault seen elsewhe
       "opmask at 1088",
       "opmask at 832",
     ],
-    ...COMPONENTS.flatMap((
+    ...ILLUMOS.components.flatMap((
       { name },
     ) => [`ucx.component-fault ${name}`, `ucx.out-component-fault ${name}`]),
     ...Array.from({ length: 16 }, (_, n) => `subset ${(n & 1) << 2 | (n & 14) << 4}`),
@@ -107,7 +111,9 @@ Deno.test("the generator reaches every rule, and each kind of fault seen elsewhe
   ]);
   for (const sample of samples(40_000)) {
     for (const lesson of lessonsIn(sample)) wanted.delete(lesson);
-    for (const { rules } of sample.outcomes) for (const { id } of rules) wanted.delete(id);
+    for (const { trace: { rules } } of sample.outcomes) {
+      for (const { id } of rules) wanted.delete(id);
+    }
   }
   assert.deepEqual([...wanted], []);
 });

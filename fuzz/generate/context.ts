@@ -1,14 +1,13 @@
 // Valid arguments for setcontext, and ways to spoil them.
-import { INITIAL_SP, LEGACY, MODELLED, UC_ALL, UC_FPU, UC_XSAVE } from "../../lib/abi/constants.ts";
-import { UCONTEXT, UCX, ucxLength } from "../../lib/abi/structs.ts";
+import { INITIAL_SP, LEGACY, UC_ALL, UC_FPU, UC_XSAVE } from "../../lib/abi/constants.ts";
+import { UCONTEXT, UCX } from "../../lib/abi/structs.ts";
 import { EMPTY, type Span } from "../../lib/base/bytes.ts";
 import { DEFAULT_ADDRESS, writeUcxHeader } from "../../lib/buffers/build.ts";
-import { ucxPlacements } from "../../lib/buffers/map.ts";
 import type { Region } from "../../lib/cases/step.ts";
 import { fillFpregs } from "./fpregs.ts";
 import { weighted } from "./random.ts";
 import type { Source, Spoiler } from "./source.ts";
-import { fillRegisters, flipBit, nudge, someOf } from "./values.ts";
+import { fillComponent, flipBit, nudge, someBit, someOf } from "./values.ts";
 
 /** The first region is taken to start with the uc_xsave_t. */
 export interface ContextArguments {
@@ -41,9 +40,9 @@ export function someAddress({ random, setup }: Source): bigint {
 }
 
 /** A length that ends on, or one byte either side of, the header or a component. */
-export function someBoundary({ random }: Source, bv: number): number {
-  const upTo = bv & (1 << random.below(9)) - 1;
-  return random.around(ucxLength(random.percent(40) ? bv : upTo));
+export function someBoundary({ random, setup }: Source, bv: number): number {
+  const upTo = bv & someBit(random, setup.cpu.table.bits) - 1;
+  return random.around(setup.cpu.table.ucxLength(random.percent(40) ? bv : upTo));
 }
 
 export function validContext(source: Source): ContextArguments {
@@ -60,10 +59,10 @@ export function validContext(source: Source): ContextArguments {
   if (!(flags & UC_XSAVE) && random.percent(70)) return { ucontext, memory: [] };
 
   const bv = someOf(random, cpu.xcr0 & ~LEGACY);
-  const data = arena.take(ucxLength(bv) + (random.percent(15) ? random.below(40) : 0));
+  const data = arena.take(cpu.table.ucxLength(bv) + (random.percent(15) ? random.below(40) : 0));
   writeUcxHeader(data, bv);
-  for (const { entry, offset } of ucxPlacements(bv)) {
-    fillRegisters(random, data.slice(offset, entry.size));
+  for (const { entry, offset } of cpu.table.ucxPlacements(bv)) {
+    fillComponent(random, entry, data.slice(offset, entry.size));
   }
   const at = someAddress(source);
   ucontext.setBig(uc.uc_xsave, at);
@@ -94,9 +93,9 @@ export const CONTEXT_SPOILERS: readonly Spoiler<ContextArguments>[] = weighted<
 }, {
   name: "one state bit",
   weight: 5,
-  apply: onUcx(({ random }, ucx) => {
+  apply: onUcx(({ random, setup }, ucx) => {
     if (random.percent(50)) return flipBit(random, ucx.part(UCX.ucx_bv));
-    ucx.set(UCX.ucx_bv, ucx.get(UCX.ucx_bv) ^ MODELLED & 1 << random.below(8));
+    ucx.set(UCX.ucx_bv, ucx.get(UCX.ucx_bv) ^ someBit(random, setup.cpu.table.bits));
   }),
 }, {
   name: "ucx_len at the end of a component",
@@ -118,6 +117,12 @@ export const CONTEXT_SPOILERS: readonly Spoiler<ContextArguments>[] = weighted<
   apply: onUcx((source, ucx, context) => {
     const length = source.random.percent(80) ? ucx.get(UCX.ucx_len) : source.random.pick([0, 16]);
     moveTo(source, context, source.setup.userLimit - BigInt(source.random.around(length)));
+    // No real process has anything mapped past its limit.
+    const [{ at, data }] = context.memory;
+    const room = Number(BigInt.asIntN(64, source.setup.userLimit - at));
+    if (source.random.percent(70)) {
+      context.memory[0] = { at, data: data.clip(0, Math.max(room, 0)) };
+    }
   }),
 }, {
   name: "at either end of the address space",

@@ -15,6 +15,8 @@ export interface Draft extends Source {
   readonly models: readonly Model[];
   /** The target has only the basic operations, and so gets none of their optional fields. */
   readonly basic: boolean;
+  readonly canStop: boolean;
+  add(step: Step): void;
 }
 
 /** Returns nothing where the step would be pointless. */

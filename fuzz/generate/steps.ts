@@ -1,7 +1,6 @@
 // A maker for each operation, with those of threads, traps, signals and kernel use.
 import { FCW_ILLUMOS, MXCSR_INIT } from "../../lib/abi/constants.ts";
-import { REGISTERS, widthOf } from "../../lib/abi/registers.ts";
-import { FXSAVE_USED, PRX_INFO, SIGNAL_FRAME, UCONTEXT, ucxLength } from "../../lib/abi/structs.ts";
+import { FXSAVE_USED, PRX_INFO, SIGNAL_FRAME, UCONTEXT } from "../../lib/abi/structs.ts";
 import { infoAt, infoCount } from "../../lib/abi/xregs.ts";
 import { MINSIGSTKSZ } from "../../lib/callers/sendsig.ts";
 import {
@@ -16,31 +15,44 @@ import { BUFFER_MAKERS } from "./buffer_steps.ts";
 import { asAddress, someAddress } from "./context.ts";
 import { anyway, type Draft, inUserThread, type Maker, someThread } from "./draft.ts";
 import { spoilXregs } from "./spoil.ts";
-import { fillLegacy, fillRegisters, nudge, someFcw, someFsw, someMxcsr } from "./values.ts";
+import {
+  fillComponent,
+  fillLegacy,
+  fillRegisters,
+  nudge,
+  someFcw,
+  someFsw,
+  someMxcsr,
+} from "./values.ts";
 import { validXregs } from "./xregs.ts";
 
-const REGISTER_NAMES = [...REGISTERS.keys()];
 const FAVOURITE_REGISTERS = [
   ...["all", "all", "all", "all", "mxcsr", "mxcsr", "mxcsr", "fcw", "fcw", "fsw", "fsw"],
   ...["xmm", "ymm", "opmask", "zmm", "hiZmm", "k1", "xmm15", "st0"],
 ];
 
 function setRegisters({ random, arena, setup: { cpu } }: Draft, step: Step): Step {
-  step.register = random.pick(random.percent(80) ? FAVOURITE_REGISTERS : REGISTER_NAMES);
+  const { table } = cpu;
+  const declared = table.declared.length > 0 && random.percent(25)
+    ? random.pick(table.declared)
+    : undefined;
+  step.register = declared?.name ??
+    random.pick(random.percent(80) ? FAVOURITE_REGISTERS : table.registerNames);
   if (step.register === "all") {
     const bv = random.bits() & cpu.xcr0;
     const last = cpu.components.findLast(({ bits }) => bv & bits)?.image ?? FXSAVE_USED;
     step.data = arena.take(last.offset + last.size);
     fillLegacy(random, step.data, cpu.mxcsrMask, 0);
-    for (const { bits, image } of cpu.components) {
-      if (bv & bits) fillRegisters(random, step.data.part(image));
+    for (const component of cpu.components) {
+      if (bv & component.bits) fillComponent(random, component, step.data.part(component.image));
     }
     return step;
   }
-  const data = step.data = arena.take(widthOf(step.register));
+  const data = step.data = arena.take(table.widthOf(step.register));
   if (step.register === "mxcsr") data.setU32(0, someMxcsr(random, cpu.mxcsrMask, 3));
   else if (step.register === "fcw") data.setU16(0, someFcw(random));
   else if (step.register === "fsw") data.setU16(0, someFsw(random));
+  else if (declared) fillComponent(random, declared, data);
   else fillRegisters(random, data);
   return step;
 }
@@ -57,7 +69,7 @@ function deliverSignal(draft: Draft, step: Step): Step {
   }
   if (random.percent(12)) {
     const above = UCONTEXT[setup.model].sizeof + (step.siginfo ? siginfo : 0);
-    const whole = above + head + ucxLength(random.bits() & setup.cpu.xcr0);
+    const whole = above + head + setup.cpu.table.ucxLength(random.bits() & setup.cpu.xcr0);
     step.room = random.percent(50)
       ? random.around(whole + 8 * random.below(2))
       : random.below(whole);
@@ -111,7 +123,7 @@ function callEntryPoint(draft: Draft, step: Step): Step | undefined {
   const { random, system } = draft;
   // Most such calls end the case, and the rarest checks are on kernel use.
   if (system.task.kernelMode === undefined && random.percent(60)) return undefined;
-  step.entry = random.percent(20) ? "fpu_proc_xregs_set" : random.pick(ENTRY_POINTS);
+  step.entry = random.percent(30) ? "fpu_proc_xregs_set" : random.pick(ENTRY_POINTS);
   const caller = random.below(5);
   if (caller === 0) step.thread = someThread(draft, true) ?? UNSET;
   if (caller === 1) step.debugger = "lp64";

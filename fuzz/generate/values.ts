@@ -1,4 +1,5 @@
 // Register contents and numbers that tend to matter.
+import type { Entry } from "../../lib/abi/components.ts";
 import {
   EXCEPTIONS,
   FCW_HARDWARE,
@@ -6,18 +7,21 @@ import {
   FSW_ES,
   MXCSR_INIT,
 } from "../../lib/abi/constants.ts";
-import { FXSAVE, X87_POINTERS } from "../../lib/abi/structs.ts";
+import { FXSAVE, TILE_CONFIG, X87_POINTERS } from "../../lib/abi/structs.ts";
 import { type Field, Span } from "../../lib/base/bytes.ts";
+import { isTileConfig } from "../../lib/cpu/held.ts";
 import { Random } from "./random.ts";
 
 /** Slicing fixed noise is many times faster than making more. */
-const NOISE = Span.alloc(1 << 14);
+const NOISE = Span.alloc(1 << 15);
 const noiseSource = new Random(1);
 for (let at = 0; at < NOISE.length; at += 4) NOISE.setU32(at, noiseSource.bits());
 
 export function fillNoise(random: Random, bytes: Span): void {
-  const length = Math.min(bytes.length, NOISE.length / 2);
-  bytes.put(0, NOISE, random.below(NOISE.length / 2), length);
+  const most = NOISE.length / 2;
+  for (let at = 0; at < bytes.length; at += most) {
+    bytes.put(at, NOISE, random.below(most), Math.min(bytes.length - at, most));
+  }
 }
 
 /** The first and last bytes are where a wrong length or offset shows. */
@@ -35,6 +39,20 @@ export function fillRegisters(random: Random, bytes: Span): void {
   if (style < 4) flipBit(random, bytes);
   else if (style === 4) fillNoise(random, bytes.slice(bytes.length >> 1));
   else fillNoise(random, bytes);
+}
+
+/** The same for a component. Noise is never a valid tile configuration, so most are made to be. */
+export function fillComponent(random: Random, component: Entry, bytes: Span): void {
+  if (!isTileConfig(component) || random.percent(25)) return fillRegisters(random, bytes);
+  const { palette, start_row, widths, rows } = TILE_CONFIG;
+  bytes.set(palette, 1);
+  bytes.set(start_row, random.percent(50) ? 0 : random.below(256));
+  widths.elements.forEach((width, tile) => {
+    if (random.percent(50)) return;
+    bytes.set(width, random.percent(50) ? 64 : 1 + random.below(64));
+    bytes.set(rows.elements[tile], random.percent(50) ? 16 : 1 + random.below(16));
+  });
+  if (random.percent(25)) flipBit(random, bytes);
 }
 
 /** Few flags are set, so that each exception gets its turn at being the first. */
@@ -116,8 +134,17 @@ export function nudge(random: Random, bytes: Span, field: Field): void {
   else bytes.set(field, random.pick(EXTREMES));
 }
 
+/** One of `bits`, or 0 if there are none. */
+export function someBit(random: Random, bits: number): number {
+  let chosen = 0;
+  for (let rest = bits, count = 1; rest !== 0; rest &= rest - 1, count++) {
+    if (random.below(count) === 0) chosen = rest & -rest;
+  }
+  return chosen;
+}
+
 /** A subset of `bits`, often all or just one. */
 export function someOf(random: Random, bits: number): number {
   const style = random.below(8);
-  return style < 2 ? bits : style === 2 ? bits & 1 << random.below(8) : bits & random.bits();
+  return style < 2 ? bits : style === 2 ? someBit(random, bits) : bits & random.bits();
 }

@@ -1,39 +1,36 @@
 // Valid prxregsets, and ways to spoil one.
-import { LEGACY, MODELLED, XREGS_SLACK } from "../../lib/abi/constants.ts";
-import {
-  componentOfType,
-  ENTRIES,
-  type Entry,
-  entryOfType,
-  FXSAVE,
-  infoOffset,
-  PRX,
-  PRX_INFO,
-  PRX_XCR,
-  XCR_ENTRY,
-  XSAVE,
-  XSAVE_ENTRY,
-} from "../../lib/abi/structs.ts";
+import { type Entry, isComponent, XCR_ENTRY, XSAVE_ENTRY } from "../../lib/abi/components.ts";
+import { LEGACY, XREGS_SLACK } from "../../lib/abi/constants.ts";
+import { FXSAVE, infoOffset, PRX, PRX_INFO, PRX_XCR, XSAVE } from "../../lib/abi/structs.ts";
+import type { Placement } from "../../lib/abi/table.ts";
 import {
   emptyXregs,
   infoAt,
   infoCount,
   lastEntry,
   placeEntries,
-  type Placement,
   placementsOf,
 } from "../../lib/abi/xregs.ts";
 import { roundUp, type Span } from "../../lib/base/bytes.ts";
 import { weighted } from "./random.ts";
 import type { Source, Spoiler } from "./source.ts";
-import { fillLegacy, fillNoise, fillRegisters, flipBit, nudge, someOf } from "./values.ts";
+import {
+  fillComponent,
+  fillLegacy,
+  fillNoise,
+  fillRegisters,
+  flipBit,
+  nudge,
+  someBit,
+  someOf,
+} from "./values.ts";
 
 /** As the kernel lays them out, or with entries dropped, added, repeated, shuffled and spaced. */
 function somePlacements({ random, setup }: Source): Placement[] {
   const usual = [XCR_ENTRY, XSAVE_ENTRY, ...setup.cpu.components];
   if (random.percent(35)) return placeEntries(usual);
   const entries: Entry[] = usual.filter((entry) => random.percent(entry === XSAVE_ENTRY ? 97 : 55));
-  while (random.percent(30)) entries.push(random.pick(ENTRIES));
+  while (random.percent(30)) entries.push(random.pick(setup.cpu.table.entries));
   for (let i = random.percent(60) ? entries.length : 0; i > 1; i--) {
     const j = random.below(i);
     [entries[i - 1], entries[j]] = [entries[j], entries[i - 1]];
@@ -64,9 +61,8 @@ export function validXregs(source: Source): Span {
         XSAVE.xstate_bv,
         someOf(random, supplied & cpu.xcr0) | (random.percent(35) ? LEGACY : 0),
       );
-    } else {
-      const { ilp32Size } = componentOfType(entry.type)!;
-      fillRegisters(random, model === "ilp32" ? data.slice(0, ilp32Size) : data);
+    } else if (isComponent(entry)) {
+      fillComponent(random, entry, model === "ilp32" ? data.slice(0, entry.ilp32Size) : data);
     }
   }
   return xregs;
@@ -80,8 +76,8 @@ function someInfo({ random }: Source, xregs: Span): Span | undefined {
 }
 
 /** The data of any one entry of a kind, not only the one that takes effect. */
-function someEntry({ random }: Source, xregs: Span, kind: Entry): Span | undefined {
-  const placements = placementsOf(xregs);
+function someEntry({ random, setup }: Source, xregs: Span, kind: Entry): Span | undefined {
+  const placements = placementsOf(setup.cpu.table, xregs);
   return lastEntry(xregs, random.percent(50) ? placements : placements.reverse(), kind);
 }
 
@@ -92,8 +88,8 @@ function withSize({ arena }: Source, xregs: Span, size: number): Span {
 }
 
 /** The same entries under a table of `count` rows, where the extra rows repeat the first. */
-function withLongTable({ arena }: Source, xregs: Span, count: number): Span | void {
-  const placements = placementsOf(xregs);
+function withLongTable({ arena, setup }: Source, xregs: Span, count: number): Span | void {
+  const placements = placementsOf(setup.cpu.table, xregs);
   const extra = count - placements.length;
   if (extra <= 0 || placements.length === 0) return;
   const shift = extra * PRX_INFO.sizeof;
@@ -120,10 +116,11 @@ export const XREGS_SPOILERS: readonly Spoiler<Span>[] = weighted<Spoiler<Span>>(
   name: "entry of another type",
   weight: 3,
   apply(source, xregs) {
-    const type = source.random.below(ENTRIES.length + 2);
+    const { random, setup: { cpu: { table } } } = source;
+    const type = random.around(random.pick(table.entries).type);
     const info = someInfo(source, xregs);
     info?.set(PRX_INFO.pri_type, type);
-    info?.set(PRX_INFO.pri_size, entryOfType(type)?.size ?? 0);
+    info?.set(PRX_INFO.pri_size, table.entryOfType(type)?.size ?? 0);
   },
 }, {
   name: "entry at an edge, or on top of another",
@@ -180,22 +177,25 @@ export const XREGS_SPOILERS: readonly Spoiler<Span>[] = weighted<Spoiler<Span>>(
     const xsave = someEntry(source, xregs, XSAVE_ENTRY);
     if (!xsave) return;
     if (random.percent(50)) return flipBit(random, xsave.part(XSAVE.xstate_bv));
-    xsave.set(XSAVE.xstate_bv, xsave.get(XSAVE.xstate_bv) ^ MODELLED & 1 << random.below(8));
+    xsave.set(
+      XSAVE.xstate_bv,
+      xsave.get(XSAVE.xstate_bv) ^ someBit(random, source.setup.cpu.table.bits),
+    );
   },
 }, {
   name: "a state bit of XCR0 that no entry can supply",
   weight: 2,
   apply(source, xregs) {
     const xsave = someEntry(source, xregs, XSAVE_ENTRY);
-    const unsupplied = source.setup.cpu.xcr0 & ~MODELLED & source.random.bits();
+    const unsupplied = source.setup.cpu.xcr0 & ~source.setup.cpu.table.bits & source.random.bits();
     xsave?.set(XSAVE.xstate_bv, xsave.get(XSAVE.xstate_bv) | unsupplied);
   },
 }, {
   name: "one bit that a 32-bit process lacks",
   weight: 10,
   apply(source, xregs) {
-    const lacked = placementsOf(xregs).flatMap(({ entry, offset }) => {
-      const had = componentOfType(entry.type)?.ilp32Size ?? entry.size;
+    const lacked = placementsOf(source.setup.cpu.table, xregs).flatMap(({ entry, offset }) => {
+      const had = isComponent(entry) ? entry.ilp32Size : entry.size;
       return had < entry.size ? [xregs.slice(offset + had, entry.size - had)] : [];
     });
     if (lacked.length > 0) flipBit(source.random, source.random.pick(lacked));

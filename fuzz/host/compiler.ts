@@ -1,5 +1,5 @@
 // The user's C compiler, and a cache of what it built.
-import { join } from "node:path";
+import { join, resolve } from "node:path";
 import { InputError, messageOf } from "../../lib/base/text.ts";
 import { attempt, digestOf, makeFolder, statOf } from "./files.ts";
 
@@ -11,15 +11,14 @@ function compilerCommand(): string[] {
   return (Deno.env.get("CC")?.trim() || "cc").split(/\s+/);
 }
 
-/** Runs the compiler in `folder`, and returns what it printed. */
+/** Runs the compiler where the user stands, and returns what it printed. */
 export async function compile(
-  folder: string,
   args: readonly string[],
   [program, ...flags]: readonly string[] = compilerCommand(),
 ): Promise<string> {
   let output;
   try {
-    output = await new Deno.Command(program, { args: [...flags, ...args], cwd: folder }).output();
+    output = await new Deno.Command(program, { args: [...flags, ...args] }).output();
   } catch (error) {
     const cause = error instanceof Deno.errors.NotFound ? "not found" : messageOf(error);
     const hint = program === compilerCommand()[0] ? ". Install a C compiler, or set CC" : "";
@@ -31,6 +30,12 @@ export async function compile(
   throw new CompileError(`${program} failed with status ${output.code}:\n${said}`);
 }
 
+let version: Promise<string> | undefined;
+
+export function compilerVersion(): Promise<string> {
+  return version ??= compile(["--version"]);
+}
+
 /** Like Promise.all, but leaves nothing running when it throws. */
 export async function allFinished<T>(work: Promise<T>[]): Promise<T[]> {
   await Promise.allSettled(work);
@@ -39,10 +44,10 @@ export async function allFinished<T>(work: Promise<T>[]): Promise<T[]> {
 
 function cacheRoot(): string {
   const chosen = Deno.env.get("FPU_ORACLE_CACHE");
-  if (chosen) return chosen;
+  if (chosen) return resolve(chosen);
   const home = Deno.env.get("HOME");
   const caches = Deno.env.get("XDG_CACHE_HOME") || home && join(home, ".cache");
-  if (caches) return join(caches, "fpu-oracle");
+  if (caches) return resolve(caches, "fpu-oracle");
   throw new InputError("Cannot find a folder for compiled code: set HOME or FPU_ORACLE_CACHE");
 }
 
@@ -62,7 +67,7 @@ export function writeFiles(folder: string, files: Record<string, string | Uint8A
 export async function cached(
   kind: string,
   inputs: (string | Uint8Array)[],
-  build: (folder: string) => Promise<unknown>,
+  build: (folder: string) => unknown,
 ): Promise<string> {
   const root = cacheRoot();
   const key = digestOf(...inputs, compilerCommand().join(" "), Deno.build.target);

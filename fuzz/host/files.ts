@@ -1,6 +1,6 @@
 // The file system, with errors that name the file and the cause.
 import { createHash } from "node:crypto";
-import { dirname, join } from "node:path";
+import { dirname, join, resolve } from "node:path";
 import { MAX_JSON_BYTES } from "../../lib/base/json.ts";
 import { InputError, messageOf } from "../../lib/base/text.ts";
 
@@ -119,4 +119,14 @@ export function digestOf(...parts: (string | Uint8Array)[]): string {
   const hash = createHash("sha256");
   for (const part of parts) hash.update(part).update("\0");
   return hash.digest("hex");
+}
+
+/** Fails now if files could not be written in the folder later. It leaves nothing behind. */
+export function checkWritable(folder: string): void {
+  attempt("write in", folder, () => {
+    let existing = resolve(folder);
+    while (!statOf(existing)) existing = dirname(existing);
+    if (!statOf(existing)!.isDirectory) throw new InputError(`${folder} is not a folder`);
+    Deno.removeSync(Deno.makeTempFileSync({ dir: existing, prefix: ".fpu-oracle-" }));
+  });
 }

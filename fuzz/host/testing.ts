@@ -2,6 +2,7 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
+import { edited, type SourceEdit } from "./edits.ts";
 import { inScratch } from "./files.ts";
 
 const PERMISSIONS = ["read", "write", "run", "env", "ffi", "net"] as const;
@@ -98,29 +99,11 @@ export function assertExit(ran: Ran, code: number, says?: RegExp): Ran {
   return ran;
 }
 
-/**
- * Writes a copy of fpu.c with edits, and returns its path. Each edit names a function and replaces
- * the first match from there on.
- */
-export function editedKernel(
-  folder: string,
-  ...edits: [string, string | RegExp, string][]
-): string {
-  let source = Deno.readTextFileSync(FPU_C);
-  for (const [name, from, to] of edits) {
-    const at = source.indexOf(`\n${name}(`);
-    const edited = source.slice(0, at) + source.slice(at).replace(from, to);
-    assert.ok(at > 0 && edited !== source, `${name} has no ${from}`);
-    source = edited;
-  }
+/** Writes a copy of fpu.c with edits, and returns its path. */
+export function editedKernel(folder: string, ...edits: SourceEdit[]): string {
   const path = Deno.makeTempFileSync({ dir: folder, suffix: ".c" });
-  Deno.writeTextFileSync(path, source);
+  Deno.writeTextFileSync(path, edited(Deno.readTextFileSync(FPU_C), ...edits));
   return path;
-}
-
-/** An edit that puts code at the start of a function's body. */
-export function atStartOf(name: string, code: string): [string, string, string] {
-  return [name, "\n{\n", `\n{\n${code}\n`];
 }
 
 export function sleep(milliseconds: number): Promise<void> {
@@ -140,4 +123,20 @@ export function textOf(path: string): string {
   } catch {
     return "";
   }
+}
+
+/** A campaign of seed 1 on one worker, with this many cases. */
+export function fuzzed(
+  folder: string,
+  kernel: string,
+  cases: number,
+  ...more: string[]
+): Promise<Ran> {
+  const out = Deno.makeTempDirSync({ dir: folder });
+  const fixed = ["--seed", "1", "--workers", "1", "--json", "--out", out, "--cases", String(cases)];
+  return cli(folder, "fuzz", "--kernel", kernel, ...fixed, ...more);
+}
+
+export function summariesOf({ json }: Ran): string[] {
+  return json.findings.map(({ summary }: { summary: string }) => summary);
 }

@@ -5,8 +5,9 @@ import { describeValue } from "../../lib/buffers/bit_names.ts";
 import type { Setup, Step } from "../../lib/cases/step.ts";
 import { bareStep, plainSetup, toJson } from "../../lib/cases/write.ts";
 import type { ConsoleMessage } from "../../lib/facilities/console.ts";
-import type { Fault, Outcome } from "../../lib/rules/outcome.ts";
+import type { Interleaving, Outcome } from "../../lib/rules/outcome.ts";
 import type { Rule } from "../../lib/rules/rules.ts";
+import type { Fault } from "../../lib/rules/trace.ts";
 import { changedFields, slotsOf } from "../generate/baseline.ts";
 import { PROPERTIES, type Violation } from "./properties/list.ts";
 
@@ -41,7 +42,7 @@ export function describeStep(step: Step, setup: Setup): string {
   }
   if (op === "fpregs.set" || op === "xregs.set") shape.push(`${step.data.length} bytes`);
   if (op === "xregs.set") {
-    const entries = placementsOf(step.data).map(({ entry }) => entry.name);
+    const entries = placementsOf(setup.cpu.table, step.data).map(({ entry }) => entry.name);
     shape.push(
       entries.length > MAX_FIELDS_SHOWN ? `[${entries.length} entries]` : `[${entries.join(" ")}]`,
     );
@@ -65,6 +66,10 @@ export function describeViolation({ property, what }: Violation): string {
 function describeMessage({ text, console, log }: ConsoleMessage): string {
   const route = !console ? "log" : log === null ? "console" : "console+log";
   return `[${route}${log ? `, zone ${log}` : ""}] ${text.trimEnd()}`;
+}
+
+export function describeSwitches({ places }: Interleaving): string {
+  return `switched out at ${places.join(", and again at ")}`;
 }
 
 /** All that the target said during a step. */

@@ -14,7 +14,7 @@ export function withExpectations(
 ): Case {
   const oracle = runCase(c, variant);
   const twins = lazyTwins(c, variant, oracle);
-  const sites = oracle.reduce((all, { defects }) => all | defects, 0);
+  const sites = oracle.flatMap(({ trace }) => trace.defects);
   const expecting = (step: Step, i: number): Step => {
     const ranges = oracle[i] ? undefinedRanges(twins(i)) : [];
     const marks = ranges.length > 0 ? { undefined: ranges } : {};
@@ -22,5 +22,9 @@ export function withExpectations(
       expect: outcomes[i] && { ...observedBriefly(outcomes[i], step), ...marks },
     });
   };
-  return { ...c, defects: sites ? defectsOf(sites) : undefined, steps: c.steps.map(expecting) };
+  return {
+    ...c,
+    defects: sites.length > 0 ? defectsOf(sites) : undefined,
+    steps: c.steps.map(expecting),
+  };
 }

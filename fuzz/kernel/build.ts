@@ -1,141 +1,189 @@
 // Builds an fpu.c, unmodified, into a shared library with the shim.
-import { join } from "node:path";
-import { InputError } from "../../lib/base/text.ts";
-import { allFinished, cached, compile, CompileError, writeFiles } from "../host/compiler.ts";
-import { readFile, statOf } from "../host/files.ts";
-import consoleC from "./shim/console.c" with { type: "text" };
-import cpuC from "./shim/cpu.c" with { type: "text" };
-import ctxopC from "./shim/ctxop.c" with { type: "text" };
-import entryC from "./shim/entry.c" with { type: "text" };
-import guardC from "./shim/guard.c" with { type: "text" };
-import harnessH from "./shim/harness.h" with { type: "text" };
-import illumosH from "./shim/illumos.h" with { type: "text" };
-import markerC from "./shim/marker.c" with { type: "text" };
-import memoryC from "./shim/memory.c" with { type: "text" };
-import { generatedHeader } from "./shim_interface.ts";
+import { dirname, join, resolve } from "node:path";
+import {
+  allFinished,
+  cached,
+  compile,
+  CompileError,
+  compilerVersion,
+  writeFiles,
+} from "../host/compiler.ts";
+import { digestOf } from "../host/files.ts";
+import { labelCalls } from "./assembly.ts";
+import { type Check, CHECKS, flagsOf } from "./checks.ts";
+import type { CodeMap } from "./code_map.ts";
+import { PREDEFINED } from "./headers.ts";
+import { GLUE_FILES, subjectFiles } from "./shim_files.ts";
+import type { KernelSource } from "./source.ts";
 
-const MAX_SOURCE_BYTES = 16 << 20;
-const PLACES_IN_A_CHECKOUT = ["usr/src/uts/intel/os", "uts/intel/os", "intel/os", "."];
-
-const HEADERS = { "illumos.h": illumosH, "harness.h": harnessH, "generated.h": generatedHeader() };
-const PARTS = {
-  "console.c": consoleC,
-  "cpu.c": cpuC,
-  "ctxop.c": ctxopC,
-  "memory.c": memoryC,
-  "entry.c": entryC,
-};
-/** glue.c joins the parts, since starting the compiler costs more than compiling one. */
-export const SHIM_FILES: Record<string, string> = {
-  ...HEADERS,
-  ...PARTS,
-  "glue.c": Object.keys(PARTS).map((name) => `#include "${name}"\n`).join(""),
-  "guard.c": guardC,
-  "marker.c": markerC,
-};
-
-const COMMON_FLAGS = ["-std=gnu11", "-O1", "-fPIC", "-fvisibility=hidden", "-fno-common"];
-const KERNEL_FLAGS = ["-nostdinc", "-fno-builtin", "-fno-strict-aliasing", "-fwrapv"];
-export const GLUE_FLAGS: string[] = [...COMMON_FLAGS, ...KERNEL_FLAGS];
-export const SUBJECT_FLAGS: string[] = [
-  ...GLUE_FLAGS,
-  ...["-Istubs", "-include", "illumos.h", "-DHX_SUBJECT", "-D_KERNEL"],
-  ...["-fstack-protector-strong", "-fno-delete-null-pointer-checks"],
-  "-Werror=implicit-function-declaration",
+const COMMON_FLAGS = [
+  "-std=gnu11",
+  "-fPIC",
+  "-fvisibility=hidden",
+  "-fno-common",
+  "-fno-stack-protector",
 ];
-/** These show an uninitialised variable or an index out of bounds. Older compilers go without. */
-const CHECK_FLAGS = [
-  "-ftrivial-auto-var-init=pattern",
-  "-fno-toplevel-reorder",
-  "-fsanitize=bounds,object-size",
-  "-fsanitize-undefined-trap-on-error",
-];
+const KERNEL_FLAGS = [...COMMON_FLAGS, "-nostdinc", "-fno-strict-aliasing"];
+export const GLUE_FLAGS: readonly string[] = [...KERNEL_FLAGS, "-fwrapv", "-O2"];
+const UNKNOWN_NAME =
+  /(?:implicit declaration of (?:library )?function|undeclared (?:identifier|function)|unknown type name|no member named|undefined reference to|undefined symbol:) ['‘`]?(\w+)|['‘](\w+)['’] undeclared/;
 
-export interface KernelSource {
-  readonly path: string;
-  /** Bytes, so that the file is compiled as it is whatever its encoding. */
-  readonly bytes: Uint8Array;
+/** For a source whose files are in `folder`. The user's flags see the user's working directory. */
+export function subjectFlags(source: KernelSource, folder: string): string[] {
+  const createsCache =
+    /^\s*(?:(?:static\s+)?void\s+)?fpu_save_cache_init\s*\([^;]*?\)\s*\{/m.test(source.text) ||
+    /\bvoid\s+fpu_save_cache_init\s*\(\w*\)\s*\{/.test(source.text);
+  return [
+    ...["-I", join(folder, "replaced"), "-include", join(folder, "illumos.h")],
+    ...PREDEFINED.map((name) => `-D${name}=1`),
+    ...createsCache ? ["-DHX_CREATES_ITS_CACHE"] : [],
+    ...source.flags,
+    ...["-iquote", dirname(resolve(source.path)), "-idirafter", join(folder, "other")],
+    ...[...KERNEL_FLAGS, "-fno-builtin", "-fno-delete-null-pointer-checks"],
+    "-Werror=implicit-function-declaration",
+    join(folder, "subject.c"),
+  ];
 }
 
-/** Takes an fpu.c or a gate checkout. */
-export function readKernel(given: string): KernelSource {
-  let path: string | undefined = given;
-  if (statOf(given)?.isDirectory) {
-    path = PLACES_IN_A_CHECKOUT.map((place) => join(given, place, "fpu.c")).find(statOf);
-    if (!path) throw new InputError(`${given} has no ${PLACES_IN_A_CHECKOUT[0]}/fpu.c`);
-  }
-  const bytes = readFile(path, MAX_SOURCE_BYTES);
-  const text = new TextDecoder().decode(bytes);
-  if (!text.includes("fpu_signal_copyin")) {
-    throw new InputError(
-      `${path} has no fpu_signal_copyin: it is not illumos's fpu.c, or it predates the 2023 ` +
-        "rework of XSAVE state",
-    );
-  }
-  return { path, bytes };
-}
-
-/** The source, and an empty file for each header that it includes. */
-export function subjectFiles({ bytes }: KernelSource): Record<string, string | Uint8Array> {
-  const includes = new TextDecoder().decode(bytes)
-    .matchAll(/^\s*#\s*include\s*<((?:[\w-]+\/)*[\w-]+\.h)>/gm);
-  const stubs = [...includes].map(([, name]) => [`stubs/${name}`, ""]);
-  return { ...HEADERS, ...Object.fromEntries(stubs), "fpu.c": bytes };
-}
-
-export function markerFlags(end: "begin" | "end"): string[] {
-  return [...COMMON_FLAGS, `-DHX_DATA_MARK=hx_data_${end}`, `-DHX_BSS_MARK=hx_bss_${end}`];
-}
-
-function buildGlue(flags: readonly string[]): Promise<string> {
-  return cached("glue", [...Object.values(SHIM_FILES), ...GLUE_FLAGS, ...flags], (folder) => {
-    writeFiles(folder, SHIM_FILES);
+function buildGlue(version: string): Promise<string> {
+  return cached("glue", [...Object.values(GLUE_FILES), ...GLUE_FLAGS, version], (folder) => {
+    writeFiles(folder, GLUE_FILES);
+    const object = (
+      name: string,
+    ) => ["-c", join(folder, `${name}.c`), "-o", join(folder, `${name}.o`)];
     return allFinished([
-      compile(folder, [...GLUE_FLAGS, ...flags, "-c", "glue.c"]),
-      compile(folder, [...COMMON_FLAGS, "-c", "guard.c"]),
-      compile(folder, [...markerFlags("begin"), "-c", "marker.c", "-o", "begin.o"]),
-      compile(folder, [...markerFlags("end"), "-c", "marker.c", "-o", "end.o"]),
+      compile([...GLUE_FLAGS, ...object("glue")]),
+      compile([...COMMON_FLAGS, "-O2", ...object("guard")]),
     ]);
   });
 }
 
-async function compileSubject(folder: string, path: string, extra: string[]): Promise<void> {
-  const args = [...SUBJECT_FLAGS, ...extra, "-c", "fpu.c"];
+/** With every check that the compiler has. They are tried singly only if they fail together. */
+async function instrument(
+  flags: readonly string[],
+  version: string,
+): Promise<{ text: string; lacking: string[] }> {
+  const isClang = /clang/i.test(version);
+  // Optimising would move and merge the very accesses that a switch can come between.
+  const assemble = (checks: readonly Check[], input = flags) =>
+    compile([
+      ...input,
+      "-O0",
+      isClang ? "-gline-tables-only" : "-g1",
+      ...flagsOf(checks, isClang),
+      "-S",
+      "-o",
+      "-",
+    ]);
   try {
-    await compile(folder, [...CHECK_FLAGS, ...args]).catch((error) => {
-      if (!/-f(trivial|sanitize|no-toplevel)/.test(error.message)) throw error;
-      return compile(folder, args);
-    });
+    return { text: await assemble(CHECKS), lacking: [] };
   } catch (error) {
-    if (error instanceof CompileError) {
-      error.message = error.message.replace(/^fpu\.c(?=:)/gm, () => path);
+    if (!(error instanceof CompileError)) throw error;
+    const works = await Promise.all(
+      CHECKS.map((check) =>
+        assemble([check], ["-x", "c", "/dev/null"]).then(() => true, () => false)
+      ),
+    );
+    if (!works.includes(false)) throw error;
+    const lacking = CHECKS.filter((_, i) => !works[i]).map(({ name }) => name);
+    return { text: await assemble(CHECKS.filter((_, i) => works[i])), lacking };
+  }
+}
+
+/** Names the user's own file, and says what to do about a name that the shim lacks. */
+async function withAdvice<T>(source: KernelSource, folder: string, work: Promise<T>): Promise<T> {
+  try {
+    return await work;
+  } catch (error) {
+    if (!(error instanceof CompileError)) throw error;
+    const [, name = "", other = ""] = error.message.match(UNKNOWN_NAME) ?? [];
+    error.message = error.message.replace(
+      /^(In file included)? +from .*(subject\.c|<command-line>|<built-in>).*\n/gm,
+      "",
+    )
+      .replaceAll(join(folder, "fpu.c"), () => source.path);
+    if (name || other) {
+      error.message +=
+        `\nfpu-oracle's stand-ins for the kernel's headers do not have ${
+          name || other
+        }. If it is not a typing slip, ` +
+        "define it in a header of your own, and add --cflags '-include my.h'. A plain constant is also found in the headers of a checkout given to --kernel.";
     }
     throw error;
   }
 }
 
-/** Builds in `folder`, where fpu.o stays, and returns the library's path. */
-export async function buildKernelIn(
-  folder: string,
-  source: KernelSource,
-  { coverage = false } = {},
-): Promise<string> {
-  const extra = coverage ? ["--coverage", "-O0"] : [];
+async function buildIn(folder: string, flags: readonly string[], version: string): Promise<void> {
+  const [glue, subject] = [
+    buildGlue(version),
+    (async () => {
+      const { text, lacking } = await instrument(flags, version);
+      const { assembly, sites } = labelCalls(text);
+      writeFiles(folder, {
+        "fpu.s": assembly,
+        "map.json": JSON.stringify({ sites, lacking } satisfies CodeMap),
+      });
+      await compile(["-c", join(folder, "fpu.s"), "-o", join(folder, "fpu.o")]);
+    })(),
+  ];
+  await allFinished<unknown>([subject, glue]);
+  const objects = [join(await glue, "glue.o"), join(await glue, "guard.o"), join(folder, "fpu.o")];
+  const strict = Deno.build.os === "linux" ? ["-Wl,-z,defs"] : [];
+  await compile(["-shared", "-pthread", ...strict, ...objects, "-o", join(folder, "fpu.so")]);
+  for (const name of ["fpu.s", "fpu.o"]) Deno.removeSync(join(folder, name));
+}
+
+/** Builds in `folder`, and leaves only the glue in the cache. Returns the library's path. */
+export async function buildKernelIn(folder: string, source: KernelSource): Promise<string> {
   writeFiles(folder, subjectFiles(source));
-  const [glue] = await allFinished<string | void>([
-    buildGlue(coverage ? ["-DHX_KEEP_VARIABLES"] : []),
-    compileSubject(folder, source.path, extra),
-  ]);
-  const [own, guard, begin, end] = ["glue.o", "guard.o", "begin.o", "end.o"]
-    .map((name) => join(glue!, name));
-  const strict = Deno.build.os === "darwin" ? [] : ["-Wl,-z,defs"];
-  const objects = [own, guard, begin, "fpu.o", end];
-  await compile(folder, ["-shared", "-pthread", ...strict, ...extra, ...objects, "-o", "fpu.so"]);
+  await withAdvice(
+    source,
+    folder,
+    buildIn(folder, subjectFlags(source, folder), await compilerVersion()),
+  );
   return join(folder, "fpu.so");
 }
 
-/** The library's path, from the cache if this source has been built before. */
-export async function buildKernel(source: KernelSource): Promise<string> {
-  const inputs = [source.bytes, ...Object.values(SHIM_FILES), ...SUBJECT_FLAGS, ...CHECK_FLAGS];
-  return join(await cached("kernel", inputs, (folder) => buildKernelIn(folder, source)), "fpu.so");
+export interface Preprocessed {
+  /** It changes with the source, any header that it includes, and any flag. */
+  readonly digest: string;
+  /** The library's path, from the cache if this has been built before. */
+  build(): Promise<string>;
+}
+
+export async function preprocess(source: KernelSource): Promise<Preprocessed> {
+  const files = subjectFiles(source);
+  const inputs = await cached(
+    "source",
+    Object.entries(files).flat(),
+    (folder) => writeFiles(folder, files),
+  );
+  const flags = subjectFlags(source, inputs);
+  const [version, text] = await allFinished([
+    compilerVersion(),
+    withAdvice(source, inputs, compile([...flags, "-E"])),
+  ]);
+  const digest = digestOf(
+    text.replaceAll(inputs, "").replace(/^# \d+ ".*\/\/"$/m, ""),
+    ...source.flags,
+  );
+  const key = [
+    digest,
+    version,
+    JSON.stringify(CHECKS),
+    String(labelCalls),
+    ...Object.values(GLUE_FILES),
+  ];
+  return {
+    digest,
+    build: async () =>
+      join(
+        await withAdvice(
+          source,
+          inputs,
+          cached("kernel", key, (folder) => buildIn(folder, flags, version)),
+        ),
+        "fpu.so",
+      ),
+  };
 }

@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { DEFECTS, RULES } from "../../mod.ts";
+import { atStartOf } from "../host/edits.ts";
 import {
   assertExit,
-  atStartOf,
   cli,
   editedKernel,
   FPU_C,
@@ -11,13 +11,13 @@ import {
   startCli,
 } from "../host/testing.ts";
 
-const fuzzed = (folder: string, kernel: string, ...more: string[]) =>
+const campaign = (folder: string, kernel: string, ...more: string[]) =>
   cli(folder, "fuzz", "--kernel", kernel, "--seed", "1", "--workers", "1", "--json", ...more);
 
 kernelTest("the real fpu.c agrees with the oracle, from a gate checkout", async (folder) => {
   Deno.mkdirSync(`${folder}/gate/usr/src/uts/intel/os`, { recursive: true });
   Deno.copyFileSync(FPU_C, `${folder}/gate/usr/src/uts/intel/os/fpu.c`);
-  const { json } = assertExit(await fuzzed(folder, "gate", "--cases", "60000"), 0);
+  const { json } = assertExit(await campaign(folder, "gate", "--cases", "60000"), 0);
   assert.deepEqual([json.cases, json.rules.hit, json.known, json.fixed], [
     60000,
     RULES.length,
@@ -47,7 +47,7 @@ kernelTest("a later revision with D1, D2 and others fixed is not blamed", async 
     }`,
     ],
   );
-  const { json } = assertExit(await fuzzed(folder, kernel, "--cases", "15000"), 0);
+  const { json } = assertExit(await campaign(folder, kernel, "--cases", "15000"), 0);
   assert.deepEqual([json.fixed, json.known.length], [["D1", "D2", "D7", "D8"], DEFECTS.length - 4]);
   assertExit(await cli(folder, "replay", "--kernel", kernel), 0);
 });
@@ -56,7 +56,7 @@ kernelTest(
   "a wrong edit is one finding that replays, and runs first the next time",
   async (folder) => {
     const kernel = editedKernel(folder, ["fpu_signal_copyin", "> ksize", ">= ksize"]);
-    const { findings } = assertExit(await fuzzed(folder, kernel, "--cases", "10000"), 1).json;
+    const { findings } = assertExit(await campaign(folder, kernel, "--cases", "10000"), 1).json;
     assert.deepEqual(findings.map(({ summary }: { summary: string }) => summary), [
       "step 1, context.set: errno: expected OK, got EINVAL",
     ]);
@@ -67,7 +67,7 @@ kernelTest(
     );
     assertExit(await cli(folder, "replay", findings[0].file, "--kernel", FPU_C), 0);
     assert.deepEqual(
-      assertExit(await fuzzed(folder, kernel, "--cases", "0"), 1).json.findings,
+      assertExit(await campaign(folder, kernel, "--cases", "0"), 1).json.findings,
       findings,
     );
   },
@@ -84,7 +84,7 @@ kernelTest(
       ["fpu_proc_xregs_get", /bzero\(buf, size\)/, "((char *)buf)[size] = 0; $&"],
       ["kernel_fpu_free", /kmem_free\(.*/, ""],
     );
-    const { json } = assertExit(await fuzzed(folder, kernel, "--cases", "5000"), 1);
+    const { json } = assertExit(await campaign(folder, kernel, "--cases", "5000"), 1);
     assert.equal(json.cases, 5000);
     for (
       const sign of [
@@ -102,7 +102,7 @@ kernelTest(
 
 kernelTest("an fpu.c that crashes on every case stops the campaign", async (folder) => {
   const kernel = editedKernel(folder, atStartOf("fp_exec", "fp_exec();"));
-  const { json } = assertExit(await fuzzed(folder, kernel, "--time", "10m"), 1);
+  const { json } = assertExit(await campaign(folder, kernel, "--time", "10m"), 1);
   assert.deepEqual([json.ended, json.findings.length, json.findings[0].summary], [
     "crashes",
     1,
@@ -115,7 +115,7 @@ kernelTest("an fpu.c that takes its process down is pinned to a case", async (fo
     folder,
     atStartOf("fpu_auxv_info", "extern void _exit(int); _exit(3);"),
   );
-  const { json } = assertExit(await fuzzed(folder, kernel, "--cases", "600", "--fail-fast"), 1);
+  const { json } = assertExit(await campaign(folder, kernel, "--cases", "600", "--fail-fast"), 1);
   assert.match(json.findings[0].summary, /exited with status 3/);
   assert.deepEqual(
     JSON.parse(Deno.readTextFileSync(`${folder}/${json.findings[0].file}`)).cases[0].steps.map((
@@ -130,7 +130,8 @@ kernelTest("state that fpu.c keeps in a variable does not outlive a case", async
     folder,
     atStartOf("fpu_get_fpregset", 'static int calls; if (++calls == 3) panic("third");'),
   );
-  const { findings: [{ file }] } = assertExit(await fuzzed(folder, kernel, "--fail-fast"), 1).json;
+  const { findings: [{ file }] } =
+    assertExit(await campaign(folder, kernel, "--fail-fast"), 1).json;
   assertExit(await cli(folder, "replay", file, "--kernel", kernel), 1, /step 3.*got PANIC/);
 });
 
@@ -160,7 +161,7 @@ kernelTest("a cmn_err that is added to fpu.c shows in replay, as text", async (f
 kernelTest("a compile error or a missing compiler is exit 2 with its message", async (folder) => {
   const broken = editedKernel(folder, atStartOf("fp_exec", "no_such_name = 1;"));
   assertExit(
-    await fuzzed(folder, broken),
+    await campaign(folder, broken),
     2,
     new RegExp(`${broken}:\\d+:\\d+: error: .*no_such_name`),
   );
@@ -173,7 +174,7 @@ kernelTest("a compile error or a missing compiler is exit 2 with its message", a
 
 processTest("a path that holds no fpu.c is exit 2", async (folder) => {
   Deno.writeTextFileSync(`${folder}/old.c`, "void fp_save(void) {}");
-  assertExit(await fuzzed(folder, "old.c"), 2, /predates the 2023 rework/);
-  assertExit(await fuzzed(folder, "."), 2, /has no usr\/src\/uts\/intel\/os\/fpu.c/);
-  assertExit(await fuzzed(folder, "gone.c"), 2, /Cannot read gone.c: No such file/);
+  assertExit(await campaign(folder, "old.c"), 2, /predates the 2023 rework/);
+  assertExit(await campaign(folder, "."), 2, /has no usr\/src\/uts\/intel\/os\/fpu.c/);
+  assertExit(await campaign(folder, "gone.c"), 2, /Cannot read gone.c: No such file/);
 });

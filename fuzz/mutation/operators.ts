@@ -1,5 +1,6 @@
 // The faults that can be planted. Each operator is general: none knows anything of fpu.c.
 import { isName, split, type Token, tokenise } from "../kernel/tokens.ts";
+import { SUBTLE_OPERATORS } from "./subtle.ts";
 
 export interface Mutant {
   /** The function or variable that it changes. */
@@ -13,12 +14,14 @@ export interface Mutant {
 }
 
 /** Tokens `from` up to `to` become `text`, in which `$&` is what they were. */
-type Edit = readonly [from: number, to: number, text: string];
+export type Edit = readonly [from: number, to: number, text: string];
 
-interface Site {
+export interface Site {
   readonly tokens: readonly Token[];
   readonly i: number;
   readonly text: string;
+  /** The source of tokens `from` up to `to`. */
+  quote(from: number, to: number): string;
   /** The most similar other name of the same sort in the file. */
   sibling(): string | undefined;
 }
@@ -182,8 +185,10 @@ export function mutantsOf(source: string): Mutant[] {
     // A release kernel leaves assertions out.
     if (/^(CT)?ASSERT/.test(text)) i = tokens[i + 1].partner;
     else if (owner !== undefined) {
-      const site = { tokens, i, text, sibling: () => siblingOf(text, names) };
-      for (const [operator, edits] of Object.entries(OPERATORS)) {
+      const quote = (from: number, to: number) =>
+        source.slice(tokens[from].start, tokens[to - 1].end);
+      const site = { tokens, i, text, quote, sibling: () => siblingOf(text, names) };
+      for (const [operator, edits] of Object.entries({ ...OPERATORS, ...SUBTLE_OPERATORS })) {
         for (const [from, to, replacement] of edits(site)) {
           const [{ start, line }, { end }] = [tokens[from], tokens[to - 1]];
           const before = source.slice(start, end);

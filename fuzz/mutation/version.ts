@@ -1,18 +1,21 @@
 // Builds and fuzzes one version of an fpu.c.
-import { Buffer } from "node:buffer";
-import { join } from "node:path";
-import { Campaign } from "../campaign/campaign.ts";
-import type { FuzzOptions, FuzzSummary } from "../campaign/options.ts";
+import { Campaign, type Settings } from "../campaign/campaign.ts";
+import type { FuzzSummary } from "../campaign/options.ts";
 import { Worker } from "../campaign/worker.ts";
-import { CompileError } from "../host/compiler.ts";
-import { digestOf, inScratch, readFile } from "../host/files.ts";
-import { buildKernelIn } from "../kernel/build.ts";
+import { compile, CompileError, writeFiles } from "../host/compiler.ts";
+import { digestOf, inScratch } from "../host/files.ts";
+import { buildKernelIn, subjectFlags } from "../kernel/build.ts";
+import { subjectFiles } from "../kernel/shim_files.ts";
+import type { KernelSource } from "../kernel/source.ts";
 import { DEFAULT_TIMEOUT_SECONDS } from "../targets/open.ts";
 
-export type Seeded = FuzzOptions & { seed: number };
+export type Fate =
+  | { readonly kind: "invalid"; readonly error: CompileError }
+  | { readonly kind: "same code" }
+  | { readonly kind: "fuzzed"; readonly summary: FuzzSummary };
 
 /** A campaign on one worker, which saves nothing. */
-export async function fuzzLibrary(library: string, options: Seeded): Promise<FuzzSummary> {
+async function fuzzLibrary(library: string, settings: Settings): Promise<FuzzSummary> {
   const spec = {
     kind: "kernel",
     library,
@@ -21,35 +24,33 @@ export async function fuzzLibrary(library: string, options: Seeded): Promise<Fuz
   } as const;
   const worker = new Worker(() => Promise.resolve(spec));
   try {
-    return await new Campaign(options, [worker]).run();
+    return await new Campaign({ ...settings, skipsSurvey: true }, [worker]).run();
   } finally {
     await worker.close();
   }
 }
 
-export type Fate =
-  | { readonly kind: "invalid"; readonly error: CompileError }
-  | { readonly kind: "same code" }
-  | { readonly kind: "fuzzed"; readonly summary: FuzzSummary };
-
-/** `text` is Latin-1, so any bytes survive. `built` holds the digests of the code seen so far. */
+/** `built` holds the digests of the code seen so far, optimised so that equal programs look equal. */
 export function tryVersion(
-  path: string,
-  text: string,
+  source: KernelSource,
   built: Set<string>,
-  options: Seeded,
+  settings: Settings,
 ): Promise<Fate> {
   return inScratch(async (folder): Promise<Fate> => {
     let library;
     try {
-      library = await buildKernelIn(folder, { path, bytes: Buffer.from(text, "latin1") });
+      writeFiles(folder, subjectFiles(source));
+      const code = await compile([...subjectFlags(source, folder), "-O1", "-S", "-o", "-"]).catch(
+        () => undefined,
+      );
+      const digest = code && digestOf(code.replace(/\.(LF[BE]|\w+\.)\d+/g, ""));
+      if (digest && built.has(digest)) return { kind: "same code" };
+      if (digest) built.add(digest);
+      library = await buildKernelIn(folder, source);
     } catch (error) {
       if (error instanceof CompileError) return { kind: "invalid", error };
       throw error;
     }
-    const digest = digestOf(readFile(join(folder, "fpu.o")));
-    if (built.has(digest)) return { kind: "same code" };
-    built.add(digest);
-    return { kind: "fuzzed", summary: await fuzzLibrary(library, options) };
+    return { kind: "fuzzed", summary: await fuzzLibrary(library, settings) };
   });
 }

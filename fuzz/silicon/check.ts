@@ -1,5 +1,4 @@
 // Holds a processor against the CPU model on many images, and minimises each kind of difference.
-import { MODELLED } from "../../lib/abi/constants.ts";
 import { Arena, hex, lasting } from "../../lib/base/bytes.ts";
 import { describeValue } from "../../lib/buffers/bit_names.ts";
 import { shrinkBits } from "../findings/shrink.ts";
@@ -29,14 +28,14 @@ export interface SiliconReport {
 
 const BATCH = 256;
 
-function* simplerExperiments(experiment: Experiment): Generator<Experiment> {
+function* simplerExperiments(experiment: Experiment, usable: number): Generator<Experiment> {
   yield { ...experiment, busy: false };
   yield { ...experiment, fill: 0 };
   for (const part of ["restore", "save"] as const) {
     for (
-      const change of [{ skew: 0 }, { highMask: 0, mask: experiment[part].mask & MODELLED }, {
+      const change of [{ skew: 0 }, { highMask: 0, mask: experiment[part].mask & usable }, {
         highMask: 0,
-        mask: MODELLED,
+        mask: usable,
       }, { wide: true }]
     ) {
       yield { ...experiment, [part]: { ...experiment[part], ...change } };
@@ -60,8 +59,10 @@ async function minimise(
   const whole = [{ name: "image", offset: 0, size: plain.length }];
   for (let pass = 0; pass < 2; pass++) {
     await shrinkBits(best[0].image, plain, whole, (image) => attempt({ ...best[0], image }));
-    const count = [...simplerExperiments(found)].length;
-    for (let i = 0; i < count; i++) await attempt([...simplerExperiments(best[0])][i]);
+    const count = [...simplerExperiments(found, helper.host.usable)].length;
+    for (let i = 0; i < count; i++) {
+      await attempt([...simplerExperiments(best[0], helper.host.usable)][i]);
+    }
   }
   return best;
 }

@@ -1,5 +1,5 @@
 // Whether what a processor did is among the outcomes that the manuals allow.
-import { FSW_ES, MODELLED, X87 } from "../../lib/abi/constants.ts";
+import { FSW_ES, X87 } from "../../lib/abi/constants.ts";
 import { FXSAVE, FXSAVE_PARKED, ST_SIZE, XSAVE } from "../../lib/abi/structs.ts";
 import type { Arena, Field, Span } from "../../lib/base/bytes.ts";
 import { describeValue } from "../../lib/buffers/bit_names.ts";
@@ -118,7 +118,7 @@ function predict(
     arena,
     host.saves.includes("xsavec"),
   );
-  if (experiment.busy && host.cpu.hasXsave) model.xrstor(busy, MODELLED, true);
+  if (experiment.busy && host.cpu.hasXsave) model.xrstor(busy, host.usable, true);
   else if (experiment.busy) model.fxrstor(busy, true);
 
   const restoreFault = isMisaligned(restore.name, restore.skew)
@@ -148,6 +148,15 @@ function predict(
   }
   const isLoaded = restore.name === "fxrstor" ||
     (restore.mask & image.get(XSAVE.xstate_bv) & X87) !== 0;
+  // Of PKRU's eight bytes, a save need only write the four that hold the register.
+  const pkru = fieldsOf(host, save.name === "xsavec" ? expected : undefined).find(({ name }) =>
+    name === "pkru"
+  );
+  if (
+    pkru && result.area.slice(pkru.offset + 4, 4).bytes().every((byte) => byte === experiment.fill)
+  ) {
+    expected.put(pkru.offset + 4, result.area, pkru.offset + 4, 4);
+  }
   if (writesX87) forgiveX87(expected, result.area, experiment, isLoaded);
   return areaDeviation(host, experiment, expected, result.area);
 }

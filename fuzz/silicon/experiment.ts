@@ -1,17 +1,28 @@
 // One experiment on a processor: restore an image, then save the registers.
-import { FCW_HARDWARE, MODELLED, MXCSR_INIT } from "../../lib/abi/constants.ts";
-import { FXSAVE, ST_SIZE, XSAVE } from "../../lib/abi/structs.ts";
-import { COMPACTED, compactedOffset } from "../../lib/abi/xsave.ts";
+import type { Component } from "../../lib/abi/components.ts";
+import { FCW_HARDWARE, MXCSR_INIT, PKRU } from "../../lib/abi/constants.ts";
+import { FXSAVE, ST_SIZE, TILE_CONFIG, XSAVE } from "../../lib/abi/structs.ts";
+import { COMPACTED, compactedOffset, isCompacted } from "../../lib/abi/xsave.ts";
 import { type Arena, lasting, type Span } from "../../lib/base/bytes.ts";
+import { isTileConfig } from "../../lib/cpu/held.ts";
 import type { Restore, Save } from "../../lib/cpu/processor.ts";
 import type { Cpu } from "../../lib/cpu/profiles.ts";
 import { Random } from "../generate/random.ts";
-import { fillLegacy, fillNoise, fillRegisters, flipBit, someOf } from "../generate/values.ts";
+import {
+  fillComponent,
+  fillLegacy,
+  fillNoise,
+  fillRegisters,
+  flipBit,
+  someOf,
+} from "../generate/values.ts";
 
 export interface Host {
   readonly brand: string;
   /** With the XCR0 that the host's own system set. */
   readonly cpu: Cpu;
+  /** The components that the helper may load. */
+  readonly usable: number;
   readonly saves: readonly Save[];
   /** How many bytes of an area take part. */
   readonly areaSize: number;
@@ -45,6 +56,11 @@ export interface Result {
   readonly area: Span;
 }
 
+/** PKRU's lowest two bits would lock the helper out of its own memory. */
+function keepAccess({ bits }: Component, bytes: Span): void {
+  if (bits === PKRU) bytes.setU8(0, bytes.u8(0) & ~3);
+}
+
 export function plainImage(host: Host, arena: Arena = lasting): Span {
   const image = arena.take(host.areaSize);
   image.set(FXSAVE.fcw, FCW_HARDWARE);
@@ -64,24 +80,27 @@ export function busyImage(host: Host): Span {
     image.setU16(offset + ST_SIZE - 2, 0x3fff);
   });
   fillNoise(random, image.part(FXSAVE.xmm));
-  for (const { index, size } of host.cpu.components) {
-    fillNoise(random, image.slice(host.cpu.offsets[index], size));
+  for (const component of host.cpu.components) {
+    const bytes = image.slice(host.cpu.offsets[component.index], component.size);
+    if (isTileConfig(component)) bytes.set(TILE_CONFIG.palette, 1);
+    else fillNoise(random, bytes);
+    keepAccess(component, bytes);
   }
-  if (host.cpu.hasXsave) image.set(XSAVE.xstate_bv, host.cpu.xcr0 & MODELLED);
+  if (host.cpu.hasXsave) image.set(XSAVE.xstate_bv, host.usable);
   return image;
 }
 
 function someInstruction<Name extends string>(
   random: Random,
   name: Name,
-  { xcr0 }: Cpu,
+  { cpu: { xcr0 }, usable }: Host,
 ): Instruction<Name> {
   const beyond = random.percent(20) ? random.bits() & ~xcr0 : 0;
   const harmless = name.startsWith("fx") ? 16 * random.below(4) : 0;
   return {
     name,
     wide: random.percent(50),
-    mask: (random.percent(55) ? MODELLED : someOf(random, MODELLED)) | beyond,
+    mask: (random.percent(55) ? usable : someOf(random, usable)) | beyond,
     highMask: beyond && random.bits(),
     skew: random.percent(2) ? 1 << random.below(6) : harmless,
   };
@@ -96,12 +115,22 @@ function fillExtended(random: Random, { cpu }: Host, image: Span): void {
     image.setU32(XSAVE.xcomp_bv.offset + 4, COMPACTED);
   }
   for (const component of cpu.components) {
-    const offset = compacted ? compactedOffset(component, xcomp) : cpu.offsets[component.index];
-    if (xcomp & component.bits) fillRegisters(random, image.slice(offset, component.size));
+    const offset = compacted
+      ? compactedOffset(cpu.table, component, xcomp)
+      : cpu.offsets[component.index];
+    if (xcomp & component.bits) {
+      fillComponent(random, component, image.slice(offset, component.size));
+    }
   }
   while (random.percent(15)) {
     flipBit(random, image.part(random.pick([XSAVE.xstate_bv, XSAVE.xcomp_bv, ...XSAVE.elements])));
   }
+  const pkru = cpu.components.find(({ bits }) => bits === PKRU);
+  if (!pkru) return;
+  const offset = isCompacted(image)
+    ? compactedOffset(cpu.table, pkru, image.get(XSAVE.xcomp_bv))
+    : cpu.offsets[pkru.index];
+  keepAccess(pkru, image.slice(offset));
 }
 
 export function someExperiment(random: Random, host: Host, arena: Arena): Experiment {
@@ -117,9 +146,9 @@ export function someExperiment(random: Random, host: Host, arena: Arena): Experi
   if (restore === "xrstor") fillExtended(random, host, image);
   return {
     busy: random.percent(50),
-    restore: someInstruction<Restore>(random, restore, cpu),
+    restore: someInstruction<Restore>(random, restore, host),
     image,
-    save: someInstruction(random, random.pick(host.saves), cpu),
+    save: someInstruction(random, random.pick(host.saves), host),
     fill: random.pick([0, 0xa5, 0xff]),
   };
 }

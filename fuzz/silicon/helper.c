@@ -15,12 +15,14 @@
 
 enum { FXRSTOR, XRSTOR };
 enum { FXSAVE, XSAVE, XSAVEOPT, XSAVEC };
-/* Components that the program can load at will. PKRU, for one, would lock its own memory. */
-#define	SAFE	0xe7
-#define	ROOM	(1 << 15)
+/* Components that the program can load: x87, SSE, AVX, AVX-512, PKRU and AMX. */
+#define	KNOWN	0x602e7
+#define	TILE_DATA	(1 << 18)
+#define	LEAF_COUNT	7
+#define	ROOM	(1 << 16)
 
 struct host {
-	uint32_t magic, xcr0, max_size, mxcsr_mask, features, offsets[4];
+	uint32_t magic, xcr0, max_size, mxcsr_mask, features, usable, offsets[LEAF_COUNT];
 	char brand[48];
 };
 struct experiment {
@@ -57,7 +59,7 @@ static void
 load_everything(const uint8_t *area)
 {
 	if (host.xcr0 != 0)
-		RUN("xrstor64", area, SAFE);
+		RUN("xrstor64", area, host.usable);
 	else
 		RUN("fxrstor64", area, 0);
 }
@@ -67,7 +69,7 @@ run(void)
 {
 	const uint8_t *from = input + experiment.restore_skew;
 	uint8_t *to = output + experiment.save_skew;
-	uint64_t allowed = SAFE | ~(uint64_t)host.xcr0;
+	uint64_t allowed = host.usable | ~(uint64_t)host.xcr0;
 
 	blame = &result.restore_signal;
 	load_everything(experiment.busy ? busy : initial);
@@ -87,10 +89,22 @@ run(void)
 		RUN_EITHER(experiment.save_wide, "xsavec", to, experiment.save_mask & allowed);
 }
 
+/* Linux makes a process ask first, with arch_prctl(ARCH_REQ_XCOMP_PERM). Elsewhere it is left out. */
+static int
+may_use_tile_data(void)
+{
+	long result = -1;
+
+#ifdef __linux__
+	__asm__ volatile("syscall" : "=a"(result) : "a"(158), "D"(0x1023), "S"(18) : "rcx", "r11", "memory");
+#endif
+	return (result == 0);
+}
+
 static void
 describe_host(void)
 {
-	static const int LEAVES[] = { 2, 5, 6, 7 };
+	static const int LEAVES[] = { 2, 5, 6, 7, 9, 17, 18 };
 	uint32_t a, b, c, d, brand[12];
 
 	for (int i = 0; i < 3; i++)
@@ -102,9 +116,12 @@ describe_host(void)
 	if (!(c & bit_OSXSAVE))
 		return;
 	__asm__ volatile("xgetbv" : "=a"(host.xcr0), "=d"(d) : "c"(0));
+	host.usable = host.xcr0 & KNOWN;
+	if ((host.usable & TILE_DATA) && !may_use_tile_data())
+		host.usable &= ~TILE_DATA;
 	__cpuid_count(0xd, 0, a, b, host.max_size, d);
 	__cpuid_count(0xd, 1, host.features, b, c, d);
-	for (int i = 0; i < 4; i++)
+	for (int i = 0; i < LEAF_COUNT; i++)
 		__cpuid_count(0xd, LEAVES[i], a, host.offsets[i], c, d);
 }
 

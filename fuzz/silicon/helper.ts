@@ -1,13 +1,12 @@
 // Builds helper.c and talks to it, on the processor itself or under an emulator.
 import { join } from "node:path";
-import { MODELLED } from "../../lib/abi/constants.ts";
-import { COMPONENTS } from "../../lib/abi/structs.ts";
+import { ILLUMOS } from "../../lib/abi/table.ts";
 import { compactedOffset } from "../../lib/abi/xsave.ts";
-import { roundUp, Span } from "../../lib/base/bytes.ts";
+import { hex, roundUp, Span } from "../../lib/base/bytes.ts";
 import { layout } from "../../lib/base/layout.ts";
 import { InputError, within } from "../../lib/base/text.ts";
 import type { Restore, Save } from "../../lib/cpu/processor.ts";
-import { type CpuProfile, profileOf, readCpu } from "../../lib/cpu/profiles.ts";
+import { type CpuProfile, NEWER_ROWS, profileOf, readCpu } from "../../lib/cpu/profiles.ts";
 import { Child, ChildFailure } from "../host/child.ts";
 import { cached, compile, writeFiles } from "../host/compiler.ts";
 import { busyImage, type Experiment, type Host, type Result } from "./experiment.ts";
@@ -15,14 +14,15 @@ import source from "./helper.c" with { type: "text" };
 
 const FLAGS = ["-std=gnu11", "-O1", "-mgeneral-regs-only"];
 const MAGIC = 0x55504658;
-const HOST = layout(84, {
+const HOST = layout(100, {
   magic: [0, 4],
   xcr0: [4, 4],
   maxSize: [8, 4],
   mxcsrMask: [12, 4],
   features: [16, 4],
-  offsets: [20, 4, 4, "offset#"],
-  brand: [36, 48],
+  usable: [20, 4],
+  offsets: [24, 4, 7, "offset#"],
+  brand: [52, 48],
 });
 const EXPERIMENT = layout(24, {
   restoreMask: [0, 8],
@@ -46,8 +46,16 @@ function readHost(bytes: Span): Host {
     );
   }
   const xcr0 = bytes.get(HOST.xcr0) & 0x7fffffff;
-  const offsets = COMPONENTS.filter(({ bits }) => xcr0 & bits)
-    .map(({ name, index }) => [name, bytes.get(HOST.offsets.elements[index])]);
+  const usable = bytes.get(HOST.usable);
+  const offsetOf = (index: number) => bytes.get(HOST.offsets.elements[index]);
+  const offsets = ILLUMOS.components.filter(({ bits }) => xcr0 & bits).map((
+    { name, index },
+  ) => [name, offsetOf(index)]);
+  const components = NEWER_ROWS.map((row, i) => ({
+    ...row,
+    offset: offsetOf(ILLUMOS.components.length + i),
+  }))
+    .filter(({ bit }) => xcr0 >> bit & 1);
   const cpu = within(
     "CPUID",
     () =>
@@ -56,14 +64,18 @@ function readHost(bytes: Span): Host {
         xsaveSize: bytes.get(HOST.maxSize),
         mxcsrMask: bytes.get(HOST.mxcsrMask),
         offsets: Object.fromEntries(offsets),
+        components,
       }),
   );
   const features = bytes.get(HOST.features);
   const has = [true, cpu.hasXsave, cpu.hasXsave && features & 1, cpu.hasXsave && features & 2];
-  const ends = cpu.components.map((component) => compactedOffset(component, xcr0) + component.size);
+  const ends = cpu.components.map((component) =>
+    compactedOffset(cpu.table, component, xcr0) + component.size
+  );
   return {
     brand: new TextDecoder().decode(bytes.part(HOST.brand).bytes()).split("\0")[0].trim(),
     cpu,
+    usable,
     saves: SAVES.filter((_, i) => has[i]),
     areaSize: roundUp(Math.max(cpu.extent, ...ends), 64) + MARGIN,
   };
@@ -71,7 +83,8 @@ function readHost(bytes: Span): Host {
 
 /** The profile as illumos would set the processor up. */
 export function illumosProfile({ cpu }: Host): CpuProfile {
-  return profileOf({ ...cpu, xcr0: cpu.xcr0 & MODELLED });
+  const { components: _, ...profile } = profileOf(cpu);
+  return { ...profile, xcr0: hex(cpu.xcr0 & ILLUMOS.bits) };
 }
 
 function word(value: number): Uint8Array {
@@ -91,7 +104,7 @@ export class Helper implements AsyncDisposable {
   static async start(under = ""): Promise<Helper> {
     const folder = await cached("helper", [source, ...FLAGS], (folder) => {
       writeFiles(folder, { "helper.c": source });
-      return compile(folder, [...FLAGS, "helper.c", "-o", "helper"]);
+      return compile([...FLAGS, join(folder, "helper.c"), "-o", join(folder, "helper")]);
     });
     const child = new Child(["/bin/sh", "-c", `${under} "$1"`, "sh", join(folder, "helper")]);
     try {

@@ -1,15 +1,17 @@
 // Somebody else's implementation: what it declares, and how its answers are read.
 import { type Model, MODELS } from "../../lib/abi/constants.ts";
 import {
+  type JsonObject,
   optional,
+  readBoolean,
   readInteger,
   readList,
   readObject,
   readString,
   required,
 } from "../../lib/base/json.ts";
-import { InputError, messageOf, oneOf, within } from "../../lib/base/text.ts";
-import { MODEL } from "../../lib/cases/fields.ts";
+import { InputError, messageOf, misspelt, oneOf, quote, within } from "../../lib/base/text.ts";
+import { ANSWER_FIELDS, MODEL } from "../../lib/cases/fields.ts";
 import { readExpectation } from "../../lib/cases/read.ts";
 import { type Op, OPS, type Step } from "../../lib/cases/step.ts";
 import type { Answer, CaseSetup, CaseStep } from "../../lib/cases/types.ts";
@@ -22,7 +24,7 @@ import type { Abilities, Target } from "./target.ts";
 /** The machine that an {@link Implementation} is to start, with nothing left to defaults. */
 export interface ImplementationSetup extends Required<CaseSetup> {
   /** Always a profile, never a name. */
-  cpu: Required<CpuProfile>;
+  cpu: Required<Omit<CpuProfile, "components">> & Pick<CpuProfile, "components">;
 }
 
 /** A TypeScript implementation to be held against the oracle. */
@@ -50,6 +52,7 @@ export function readAbilities(value: unknown): Abilities {
     name: optional(object, "name", readString)?.slice(0, 80) ?? "the target",
     ops: required(object, "ops", some((op) => oneOf("operation", op, OPS))),
     models: optional(object, "models", some(MODEL.read)) ?? MODELS,
+    switches: optional(object, "switches", readBoolean),
   };
 }
 
@@ -66,20 +69,47 @@ function readMessage(value: unknown): ConsoleMessage {
   };
 }
 
-/** What the answer leaves out is not compared. Keys that mean nothing here are ignored. */
+/** The keys of a Verdict count too, so that an answer can be the oracle's own. */
+const ANSWER_KEYS = [
+  ...Object.keys(ANSWER_FIELDS),
+  "reason",
+  "console",
+  "interleavings",
+  "registers",
+  "rule",
+  "rules",
+  "refusal",
+  "defects",
+  "comment",
+  "op",
+];
+
+/** A key of the target's own is ignored, but one that is nearly ours would go uncompared. */
+export function refuseMisspeltKeys(answer: JsonObject): void {
+  for (const key in answer) {
+    if (ANSWER_KEYS.includes(key) || answer[key] === undefined) continue;
+    const meant = misspelt(key, ANSWER_KEYS.slice(0, ANSWER_KEYS.indexOf("rule")));
+    if (meant) throw new InputError(`Unknown field ${quote(key)}; did you mean "${meant}"?`);
+  }
+}
+
+/** What the answer leaves out is not compared. */
 export function readAnswer(value: unknown, step: Step): Outcome {
   const answer = readObject(value);
+  refuseMisspeltKeys(answer);
   const errno = required(answer, "errno", readString).slice(0, 40);
-  // A failed ASSERT may come as its text.
-  const { assertion, ...seen } = readExpectation(
-    { ...answer, errno: undefined, undefined, assertion: Boolean(answer.assertion) },
+  const seen = readExpectation(
+    { ...answer, errno: undefined, undefined, assertion: undefined },
     Object.keys(answer),
   );
   if (errno === OK && step.op.endsWith(".get")) required(answer, "data", () => {});
   const { data, ucontext, value: number, length, sp, flags, update, ts, preempt } = seen;
   const out = Object.assign(new Outcome(), { errno, data, ucontext, value: number, length, sp });
   Object.assign(out, { flags, update, ts, preempt });
-  if (assertion) out.assertion = typeof answer.assertion === "string" ? answer.assertion : "ASSERT";
+  // Failed ASSERTs may come as their text, or a list of texts.
+  out.assertions = [answer.assertion].flat().filter(Boolean).map((text) =>
+    typeof text === "string" ? text.slice(0, MAX_TEXT) : "ASSERT"
+  );
   out.reason = optional(answer, "reason", readString)?.slice(0, MAX_TEXT) ?? "";
   const messages = optional(answer, "console", (list) => readList(list, 10_000).map(readMessage));
   if (messages?.length) (out.console = new Console()).messages.push(...messages);
@@ -96,6 +126,7 @@ export function implementationTarget(implementation: Implementation): Target {
   });
   return {
     ...abilities,
+    switches: false,
     batchSize: 1,
     async run(cases) {
       const results: Outcome[][] = [];

@@ -1,17 +1,20 @@
 // From what the user asked for to a running target.
+import { Buffer } from "node:buffer";
 import { dirname, join, resolve } from "node:path";
 import { InputError } from "../../lib/base/text.ts";
 import { denoCommand } from "../host/child.ts";
 import { digestOf, readFile, statOf } from "../host/files.ts";
-import { CompiledFpu } from "../kernel/compiled_fpu.ts";
+import { type KernelSource, readKernel } from "../kernel/source.ts";
+import { kernelTarget } from "./kernel.ts";
 import { ProcessTarget } from "./process.ts";
-import { oracleTarget, seamTarget, type Target, type TargetSpec } from "./target.ts";
+import { CFLAGS_NEED_KERNEL, oracleTarget, type Target, type TargetSpec } from "./target.ts";
 
 const SERVE = import.meta.resolve("./serve.ts");
 export const DEFAULT_TIMEOUT_SECONDS = 2;
 
 export interface TargetChoice {
   kernel?: string;
+  cflags?: string;
   module?: string;
   exec?: string;
   /** The seconds that a target in a process of its own may take over one case. */
@@ -21,6 +24,7 @@ export interface TargetChoice {
 export interface PreparedTarget {
   /** The same for the same target wherever it lies, and different once it has changed. */
   readonly identity: string;
+  readonly source?: KernelSource;
   /** Compiles, if there is anything to compile. */
   spec(): Promise<TargetSpec>;
 }
@@ -39,13 +43,19 @@ export async function prepareTarget(
   if ([kernel, module, exec].filter((given) => given !== undefined).length > 1) {
     throw new InputError("Choose one target: a kernel, a module or a command");
   }
+  if (choice.cflags !== undefined && kernel === undefined) throw new InputError(CFLAGS_NEED_KERNEL);
   if (kernel !== undefined) {
     // Workers never compile, so they need not load the shim's text.
-    const { buildKernel, readKernel } = await import("../kernel/build.ts");
-    const source = readKernel(kernel);
+    const { preprocess } = await import("../kernel/build.ts");
+    const source = readKernel(kernel, choice.cflags);
+    const { digest, build } = await preprocess(source);
+    const hasMore = source.flags.length > 0 || source.headers?.values.size;
     return {
-      identity: `fpu.c ${digestOf(source.bytes).slice(0, 16)}`,
-      spec: async () => ({ kind: "kernel", library: await buildKernel(source), isolated, timeout }),
+      identity: `fpu.c ${
+        (hasMore ? digest : digestOf(Buffer.from(source.text, "latin1"))).slice(0, 16)
+      }`,
+      source,
+      spec: async () => ({ kind: "kernel", library: await build(), isolated, timeout }),
     };
   }
   if (module !== undefined) {
@@ -68,9 +78,9 @@ export async function openTarget(spec: TargetSpec): Promise<Target> {
     case "oracle":
       return oracleTarget();
     case "kernel":
-      if (!spec.isolated) return seamTarget("fpu.c", new CompiledFpu(spec.library));
+      if (!spec.isolated) return kernelTarget(spec.library);
       return await ProcessTarget.open(
-        [...denoCommand(SERVE, ["--allow-ffi"]), "kernel", spec.library],
+        [...denoCommand(SERVE, ["--allow-ffi", "--allow-read"]), "kernel", spec.library],
         spec.timeout,
       );
     case "module": {

@@ -2,9 +2,17 @@
 //   -> {"protocol":1}            <- {"protocol":1,"name":...,"ops":[...],"models":[...]}
 //   -> {"cases":[case, ...]}     <- {"answers":[answer, ...]}, a line for each case
 import type { Model } from "../../lib/abi/constants.ts";
-import { parseJson, readList, readObject, required } from "../../lib/base/json.ts";
+import {
+  type JsonObject,
+  optional,
+  parseJson,
+  readList,
+  readObject,
+  readString,
+  required,
+} from "../../lib/base/json.ts";
 import { InputError, quote, within } from "../../lib/base/text.ts";
-import type { Case, Op } from "../../lib/cases/step.ts";
+import { type Case, MAX_SWITCHES, NO_SCHEDULE, type Op, type Step } from "../../lib/cases/step.ts";
 import { bareStep, plainSetup, toJson } from "../../lib/cases/write.ts";
 import type { Outcome } from "../../lib/rules/outcome.ts";
 import { Child, ChildFailure } from "../host/child.ts";
@@ -26,15 +34,27 @@ function readHello(line: string): Abilities {
   return readAbilities(hello);
 }
 
-function readAnswers(line: string, { steps }: Case): Outcome[] {
-  const answers = required(
-    readObject(parseJson(line)),
-    "answers",
-    (list) => readList(list, steps.length),
-  );
+function readAnswers(value: unknown, steps: readonly Step[]): Outcome[] {
+  const answers = required(readObject(value), "answers", (list) => readList(list, steps.length));
   const outcomes = answers.map((answer, i) =>
     within(`answer ${i + 1}`, () => readAnswer(answer, steps[i]))
   );
+  outcomes.forEach((outcome, i) => {
+    outcome.interleavings = optional(
+      answers[i] as JsonObject,
+      "interleavings",
+      (list) =>
+        readList(list, 1000).map((item) => ({
+          places: required(
+            readObject(item),
+            "places",
+            (places) => readList(places, MAX_SWITCHES).map(readString),
+          ),
+          schedule: NO_SCHEDULE,
+          outcomes: readAnswers(item, steps),
+        })),
+    );
+  });
   if (outcomes.length < steps.length && !outcomes.at(-1)?.fatal) {
     throw new InputError(`${outcomes.length} answers to ${steps.length} steps`);
   }
@@ -42,10 +62,23 @@ function readAnswers(line: string, { steps }: Case): Outcome[] {
   return fatal < 0 ? outcomes : outcomes.slice(0, fatal + 1);
 }
 
+function readLine(line: string, { steps }: Case): Outcome[] {
+  try {
+    return readAnswers(parseJson(line), steps);
+  } catch (error) {
+    if (!(error instanceof InputError)) throw error;
+    const what = error.message.includes("did you mean")
+      ? `gave a wrong key: ${error.message}\n${quote(line)}`
+      : `printed garbage\n${quote(line)}: ${error.message}`;
+    throw new InputError(what);
+  }
+}
+
 export class ProcessTarget implements Target {
   name = "";
   ops: readonly Op[] = [];
   models: readonly Model[] = [];
+  switches = false;
   readonly batchSize = 32;
   deaths = 0;
   hangs = 0;
@@ -89,7 +122,7 @@ export class ProcessTarget implements Target {
     try {
       for (const c of cases) {
         const line = await child.receive(this.timeout);
-        results.push(within(`printed garbage\n${quote(line)}`, () => readAnswers(line, c)));
+        results.push(readLine(line, c));
       }
     } catch (error) {
       if (!(error instanceof InputError || error instanceof ChildFailure)) throw error;

@@ -3,15 +3,16 @@ import { pathToFileURL } from "node:url";
 import { InputError, messageOf } from "../../lib/base/text.ts";
 import { readCase } from "../../lib/cases/read.ts";
 import { observed, plain, toJson } from "../../lib/cases/write.ts";
+import type { Outcome } from "../../lib/rules/outcome.ts";
 import { LineReader } from "../host/child.ts";
 import { writeAll } from "../host/files.ts";
-import { CompiledFpu } from "../kernel/compiled_fpu.ts";
 import { implementationTarget } from "./implementation.ts";
+import { kernelTarget } from "./kernel.ts";
 import { PROTOCOL } from "./process.ts";
-import { runOne, seamTarget, type Target } from "./target.ts";
+import { runOne, type Target } from "./target.ts";
 
 async function load(kind: string, path: string): Promise<Target> {
-  if (kind === "kernel") return seamTarget("fpu.c", new CompiledFpu(path));
+  if (kind === "kernel") return kernelTarget(path);
   // Standard output belongs to the protocol.
   console.log = console.info = console.debug = console.error;
   const module = await import(pathToFileURL(path).href);
@@ -19,20 +20,28 @@ async function load(kind: string, path: string): Promise<Target> {
   return implementationTarget(module.default);
 }
 
+function answerOf(out: Outcome): object {
+  return {
+    ...plain<object>(observed(out)),
+    assertion: out.assertions,
+    reason: out.reason,
+    console: out.console?.messages,
+    interleavings: out.interleavings?.map(({ places, outcomes }) => ({
+      places,
+      answers: outcomes.map(answerOf),
+    })),
+  };
+}
+
 async function serve(target: Target): Promise<void> {
   const say = (message: object) => writeAll(Deno.stdout, `${toJson(message)}\n`);
   const input = new LineReader(Deno.stdin.readable);
   await input.next();
-  say({ protocol: PROTOCOL, name: target.name, ops: target.ops, models: target.models });
+  const { name, ops, models, switches } = target;
+  say({ protocol: PROTOCOL, name, ops, models, switches });
   for (let line; (line = await input.next()) !== undefined;) {
     for (const c of JSON.parse(line).cases) {
-      const answers = (await runOne(target, readCase(c))).map((out) => ({
-        ...plain<object>(observed(out)),
-        assertion: out.assertion,
-        reason: out.reason,
-        console: out.console?.messages,
-      }));
-      say({ answers });
+      say({ answers: (await runOne(target, readCase(c))).map(answerOf) });
     }
   }
 }

@@ -12,14 +12,17 @@ import {
 } from "../../lib/cases/step.ts";
 import { ModelFpu } from "../../lib/kernel/model.ts";
 import { type Fpu, SHIPPED } from "../../lib/kernel/seam.ts";
-import { runCase } from "../../lib/oracle/machine.ts";
+import { exploreCase } from "../../lib/oracle/machine.ts";
 import type { Outcome } from "../../lib/rules/outcome.ts";
+import type { Tracer } from "../kernel/tracer.ts";
 
 /** What a target says of itself. */
 export interface Abilities {
   readonly name: string;
   readonly ops: readonly Op[];
   readonly models: readonly Model[];
+  /** It can switch a thread out in the middle of a step. */
+  readonly switches?: boolean;
 }
 
 /** Any implementation, as the harness drives it. */
@@ -28,6 +31,8 @@ export interface Target extends Abilities {
   readonly batchSize: number;
   /** It is the oracle, so running a case again would tell nothing. */
   readonly isOracle?: boolean;
+  /** For a compiled fpu.c in this process, what its hooks see. */
+  readonly tracer?: Tracer;
   /** How often its process has died or been killed, and how often of those for hanging. */
   readonly deaths?: number;
   readonly hangs?: number;
@@ -49,8 +54,9 @@ export function seamTarget(name: string, fpu: Fpu): Target {
     name,
     ops: OPS,
     models: MODELS,
+    switches: true,
     batchSize: 1,
-    run: (cases, arena = lasting) => cases.map((c) => runCase(c, SHIPPED, arena, fpu)),
+    run: (cases, arena = lasting) => cases.map((c) => exploreCase(c, SHIPPED, arena, fpu)),
   };
 }
 
@@ -66,11 +72,11 @@ function isPlain(step: Step): boolean {
   return OP_FIELDS[step.op].optional.every((key) => isNeeded(key) || step[key] === defaults[key]);
 }
 
-export function supports({ ops, models }: Abilities, { setup, steps }: Case): boolean {
+export function supports({ ops, models, switches }: Abilities, { setup, steps }: Case): boolean {
   const basic = areBasic(ops);
   if (!models.includes(setup.model) || basic && setup.hardware.inUse !== 0) return false;
   return steps.every((step) =>
-    ops.includes(step.op) && (!basic || isPlain(step)) &&
+    ops.includes(step.op) && (switches || step.switches === 0) && (!basic || isPlain(step)) &&
     (debuggerOf(step) === "lp64" || models.includes("ilp32"))
   );
 }
@@ -78,3 +84,5 @@ export function supports({ ops, models }: Abilities, { setup, steps }: Case): bo
 export async function runOne(target: Target, c: Case): Promise<Outcome[]> {
   return (await target.run([c]))[0];
 }
+
+export const CFLAGS_NEED_KERNEL = "--cflags is for compiling an fpu.c, and needs --kernel";

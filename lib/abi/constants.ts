@@ -8,9 +8,10 @@ export const SSE = 0x02;
 export const AVX = 0x04;
 export const LEGACY = X87 | SSE;
 export const AVX512 = 0xe0;
-/** The components that illumos has a format for. */
-export const MODELLED = LEGACY | AVX | AVX512;
-/** The mask that every thread saves and restores with. */
+export const PKRU = 1 << 9;
+export const TILE_CONFIG_BIT = 1 << 17;
+export const TILE_DATA_BIT = 1 << 18;
+/** The mask that illumos saves and restores with. */
 export const XFEATURE_FP_ALL = 0x2ff;
 
 export const FCW_ILLUMOS = 0x137f;

@@ -1,6 +1,6 @@
 // Every offset and size of the FPU's formats. Nothing else in the project states one.
 import type { Field } from "../base/bytes.ts";
-import { arrayOf, layout } from "../base/layout.ts";
+import { layout } from "../base/layout.ts";
 import type { Model } from "./constants.ts";
 
 export const FXSAVE = layout(512, {
@@ -84,6 +84,9 @@ export const UCONTEXT = {
   }),
 };
 
+/** The first four bytes of the 64-bit uc_pad are the padding of uc_stack. */
+export const STACK_PAD: Field = { name: "ss_pad", offset: 52, size: 4 };
+
 export const UCX = layout(16, { ucx_vers: [0, 4], ucx_len: [4, 4], ucx_bv: [8, 8] });
 
 /** What sendsig puts around the ucontext. */
@@ -113,85 +116,18 @@ export const PRX_XCR = layout(32, {
   xcr_pad: [16, 8, 2, "xcr_pad[#]"],
 });
 
-/** One kind of entry in a prxregset. */
-export interface Entry {
-  readonly name: string;
-  readonly type: number;
-  readonly size: number;
-  /** The state bits that it carries. */
-  readonly bits: number;
-  readonly writeAlign: number;
-  readonly readAlign: number;
-  readonly elements: readonly Field[];
-}
-
-/** A state component past SSE. */
-export interface Component extends Entry {
-  readonly name: "ymm" | "opmask" | "zmm" | "hiZmm";
-  /** Its place in COMPONENTS. */
-  readonly index: number;
-  /** How many of its bytes a 32-bit process can reach. */
-  readonly ilp32Size: number;
-  /** Where it is in a register image. */
-  readonly image: Field;
-}
-
-export const XCR_ENTRY: Entry = {
-  name: "xcr",
-  type: 1,
-  size: PRX_XCR.sizeof,
-  bits: 0,
-  writeAlign: 8,
-  readAlign: 8,
-  elements: PRX_XCR.elements,
-};
-
-export const XSAVE_ENTRY: Entry = {
-  name: "xsave",
-  type: 2,
-  size: XSAVE.sizeof,
-  bits: 0x03,
-  writeAlign: 16,
-  readAlign: 16,
-  elements: [...FXSAVE.elements, ...XSAVE.elements],
-};
-
-/** In the order of a uc_xsave_t's payload. */
-export const COMPONENTS: readonly Component[] = ([
-  // name, pri_type, bit, size, ILP32 size, write and read alignment, image offset, registers
-  ["ymm", 3, 0x04, 256, 128, 16, 32, 416, arrayOf("ymm#.hi", 0, 16, 16)],
-  ["opmask", 4, 0x20, 64, 64, 8, 8, 672, arrayOf("k#", 0, 8, 8)],
-  ["zmm", 5, 0x40, 512, 256, 16, 64, 736, arrayOf("zmm#.hi", 0, 32, 16)],
-  ["hiZmm", 6, 0x80, 1024, 0, 16, 64, 1248, arrayOf("zmm#", 0, 64, 16, 16)],
-] as const).map(
-  ([name, type, bits, size, ilp32Size, writeAlign, readAlign, offset, elements], index) => {
-    const image = { name, offset, size };
-    return { name, type, size, bits, writeAlign, readAlign, elements, index, ilp32Size, image };
-  },
-);
-
-/** In the order of pri_type, from 1. */
-export const ENTRIES: readonly Entry[] = [XCR_ENTRY, XSAVE_ENTRY, ...COMPONENTS];
-
-export function entryOfType(type: number): Entry | undefined {
-  return type >= 1 && type <= ENTRIES.length ? ENTRIES[type - 1] : undefined;
-}
-
-export function componentOfType(type: number): Component | undefined {
-  return type >= 3 && type <= ENTRIES.length ? COMPONENTS[type - 3] : undefined;
-}
-
 /** Where pr_info[index] starts, and so where a table of `index` entries ends. */
 export function infoOffset(index: number): number {
   return PRX.sizeof + index * PRX_INFO.sizeof;
 }
 
-/** A register image is what FXSAVE writes, then each component, packed. */
-export const IMAGE_SIZE = 2272;
-
-/** The length of a uc_xsave_t that holds the components of `bv`. */
-export function ucxLength(bv: number): number {
-  let length = UCX.sizeof;
-  for (const { bits, size } of COMPONENTS) if (bv & bits) length += size;
-  return length;
-}
+/** The AMX tile configuration. */
+export const TILE_CONFIG = layout(64, {
+  palette: [0, 1],
+  start_row: [1, 1],
+  reserved: [2, 14],
+  widths: [16, 2, 8, "width#"],
+  unused_widths: [32, 16],
+  rows: [48, 1, 8, "rows#"],
+  unused_rows: [56, 8],
+});

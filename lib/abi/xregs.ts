@@ -1,12 +1,9 @@
 // The shape of a prxregset: its header and table, apart from what the entries hold.
 import { type Arena, roundUp, type Span } from "../base/bytes.ts";
+import type { Entry } from "./components.ts";
 import { PR_TYPE_XSAVE } from "./constants.ts";
-import { type Entry, entryOfType, infoOffset, PRX, PRX_INFO } from "./structs.ts";
-
-export interface Placement {
-  readonly entry: Entry;
-  readonly offset: number;
-}
+import { infoOffset, PRX, PRX_INFO } from "./structs.ts";
+import type { Placement, StateTable } from "./table.ts";
 
 /** Lays entries out one after another, each where `align` moves it. */
 export function placeEntries(
@@ -28,6 +25,12 @@ export function emptyXregs(placements: readonly Placement[], arena: Arena, spare
   let size = infoOffset(placements.length);
   for (const { entry, offset } of placements) size = Math.max(size, offset + entry.size);
   const xregs = arena.take(size + spare);
+  writeTable(xregs, placements);
+  return xregs;
+}
+
+/** Fills in the header and table of a zeroed prxregset. */
+export function writeTable(xregs: Span, placements: readonly Placement[]): void {
   xregs.set(PRX.pr_type, PR_TYPE_XSAVE);
   xregs.set(PRX.pr_size, xregs.length);
   xregs.set(PRX.pr_ninfo, placements.length);
@@ -37,7 +40,6 @@ export function emptyXregs(placements: readonly Placement[], arena: Arena, spare
     info.set(PRX_INFO.pri_size, placements[i].entry.size);
     info.set(PRX_INFO.pri_offset, placements[i].offset);
   }
-  return xregs;
 }
 
 export function infoAt(xregs: Span, index: number): Span {
@@ -51,11 +53,11 @@ export function infoCount(xregs: Span): number {
 }
 
 /** The entries of any bytes at all that have a known type and lie within them. */
-export function placementsOf(xregs: Span): Placement[] {
+export function placementsOf(table: StateTable, xregs: Span): Placement[] {
   const placements: Placement[] = [];
   for (let i = 0, count = infoCount(xregs); i < count; i++) {
     const info = infoAt(xregs, i);
-    const entry = entryOfType(info.get(PRX_INFO.pri_type));
+    const entry = table.entryOfType(info.get(PRX_INFO.pri_type));
     const offset = info.get(PRX_INFO.pri_offset);
     if (entry && offset + entry.size <= xregs.length) placements.push({ entry, offset });
   }

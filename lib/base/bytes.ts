@@ -115,9 +115,7 @@ export class Span {
     const at = this.locate(offset, size);
     if (size === 8) return this.view.getBigUint64(at, true);
     if (size === 4) return BigInt(this.view.getUint32(at, true));
-    let value = 0n;
-    for (let i = size - 1; i >= 0; i--) value = value << 8n | BigInt(this.heap[at + i]);
-    return value;
+    return BigInt(`0x0${this.slice(offset, size).toNumeral()}`);
   }
 
   setBig({ offset, size }: Field, value: bigint): void {
@@ -207,6 +205,11 @@ export class Span {
   toHex(): string {
     return toHex(this.bytes());
   }
+
+  /** As one number in hex digits, most significant first. */
+  toNumeral(): string {
+    return toHex(this.toBytes().reverse());
+  }
 }
 
 function outside(offset: number, length: number, span: Span): never {
@@ -243,8 +246,8 @@ export class Arena {
 /** The arena that is never reset. */
 export const lasting: Arena = new Arena(1 << 15);
 export const EMPTY: Span = lasting.take(0);
-/** Never written. */
-export const ZEROS: Span = lasting.take(4096);
+/** Never written, and longer than any register image. */
+export const ZEROS: Span = lasting.take(1 << 17);
 
 export function toHex(bytes: Uint8Array): string {
   return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString("hex");

@@ -52,6 +52,18 @@ function editDistance(a: string, b: string): number {
   return row[b.length];
 }
 
+/** The known name that `name` is a slip for: other capitals or separators, or a letter or two. */
+export function misspelt(name: string, known: readonly string[]): string | undefined {
+  const bare = (text: string) => text.toLowerCase().replace(/[-_\s]/g, "").slice(0, 60);
+  const sorted = (text: string) => [...text].sort().join("");
+  const typed = bare(name);
+  return known.find((candidate) => {
+    const slips = candidate.length > 6 ? 2 : candidate.length > 2 ? 1 : 0;
+    return editDistance(typed, bare(candidate)) <= slips ||
+      sorted(typed) === sorted(bare(candidate));
+  });
+}
+
 /** The error for a name that is not among `known`, with the nearest that is. */
 export function unknownName(what: string, name: unknown, known: readonly string[]): InputError {
   const typed = typeof name === "string" ? name.toLowerCase().slice(0, 60) : "";

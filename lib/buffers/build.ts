@@ -1,4 +1,5 @@
 // Valid buffers from register values.
+import { isComponent, XCR_ENTRY, XSAVE_ENTRY } from "../abi/components.ts";
 import {
   INITIAL_SP,
   LEGACY,
@@ -10,25 +11,11 @@ import {
 } from "../abi/constants.ts";
 import { expandTags, narrowFpregs, TAG } from "../abi/fpregs32.ts";
 import { imageOf, type Registers } from "../abi/registers.ts";
-import {
-  componentOfType,
-  ENTRIES,
-  FPREGS,
-  FPREGS32,
-  FXSAVE_USED,
-  PRX_XCR,
-  UCONTEXT,
-  UCX,
-  ucxLength,
-  XCR_ENTRY,
-  XSAVE,
-  XSAVE_ENTRY,
-} from "../abi/structs.ts";
+import { FPREGS, FPREGS32, FXSAVE_USED, PRX_XCR, UCONTEXT, UCX, XSAVE } from "../abi/structs.ts";
 import { emptyXregs, placeEntries } from "../abi/xregs.ts";
 import { lasting, Span } from "../base/bytes.ts";
 import { InputError, oneOf } from "../base/text.ts";
 import { type CpuProfile, DEFAULT_CPU, readCpu } from "../cpu/profiles.ts";
-import { ucxPlacements } from "./map.ts";
 
 /** What a built buffer holds. Each builder reads the options that apply to its format. */
 export interface BuildOptions {
@@ -40,7 +27,7 @@ export interface BuildOptions {
   cpu?: string | CpuProfile;
   /** The default is `lp64`. */
   model?: Model;
-  /** A prxregset's entries, from `xcr`, `xsave`, `ymm`, `opmask`, `zmm` and `hiZmm`. */
+  /** A prxregset's entries, from `xcr`, `xsave`, `ymm`, `opmask`, `zmm`, `hiZmm` and those declared. */
   entries?: readonly string[];
   /** Where a context's uc_xsave_t is mapped. */
   at?: bigint;
@@ -61,13 +48,13 @@ export const DEFAULT_ADDRESS = 0x10000n;
 /** A prxregset, by default laid out as the kernel would read it out on that CPU. */
 export function buildXregs(options: BuildOptions = {}): Uint8Array {
   const cpu = readCpu(options.cpu ?? DEFAULT_CPU);
-  const { image, touched } = imageOf(options.registers);
+  const { image, touched } = imageOf(cpu.table, options.registers);
   if (options.bv === undefined && touched & ~(cpu.xcr0 | LEGACY)) {
     throw new InputError("Cannot build a prxregset with registers that the CPU lacks");
   }
-  const names = ENTRIES.map(({ name }) => name);
+  const names = cpu.table.entries.map(({ name }) => name);
   const entries = options.entries?.map((name) =>
-    ENTRIES[names.indexOf(oneOf("entry", name, names))]
+    cpu.table.entries[names.indexOf(oneOf("entry", name, names))]
   );
   const placements = placeEntries(entries ?? [XCR_ENTRY, XSAVE_ENTRY, ...cpu.components]);
   const xregs = emptyXregs(placements, lasting);
@@ -77,14 +64,18 @@ export function buildXregs(options: BuildOptions = {}): Uint8Array {
     else if (entry === XSAVE_ENTRY) {
       data.copyField(FXSAVE_USED, image);
       data.set(XSAVE.xstate_bv, options.bv ?? LEGACY | touched);
-    } else data.put(0, image.part(componentOfType(entry.type)!.image));
+    } else if (isComponent(entry)) data.put(0, image.part(entry.image));
   }
   return xregs.toBytes();
 }
 
 /** An fpregset_t of 528 bytes, or of 380 for `ilp32`. */
-export function buildFpregs({ registers, model = "lp64" }: BuildOptions = {}): Uint8Array {
-  const wide = imageOf(registers).image.part(FXSAVE_USED).resized(FPREGS.sizeof);
+export function buildFpregs(
+  { registers, model = "lp64", cpu = DEFAULT_CPU }: BuildOptions = {},
+): Uint8Array {
+  const wide = imageOf(readCpu(cpu).table, registers).image.part(FXSAVE_USED).resized(
+    FPREGS.sizeof,
+  );
   if (oneOf("model", model, MODELS) === "lp64") return wide.toBytes();
   const narrow = Span.alloc(FPREGS32.sizeof);
   narrowFpregs(wide, narrow, expandTags(wide, TAG.zero));
@@ -100,12 +91,13 @@ export function writeUcxHeader(ucx: Span, bv: number): void {
 
 /** A uc_xsave_t: the state past SSE. */
 export function buildUcXsave(options: BuildOptions = {}): Uint8Array {
-  const { image, touched } = imageOf(options.registers);
+  const { table } = readCpu(options.cpu ?? DEFAULT_CPU);
+  const { image, touched } = imageOf(table, options.registers);
   const bv = (options.bv ?? touched) & ~LEGACY;
-  const ucx = Span.alloc(ucxLength(bv));
+  const ucx = Span.alloc(table.ucxLength(bv));
   writeUcxHeader(ucx, bv);
-  for (const { entry, offset } of ucxPlacements(bv)) {
-    ucx.put(offset, image.part(componentOfType(entry.type)!.image));
+  for (const { entry, offset } of table.ucxPlacements(bv)) {
+    ucx.put(offset, image.part(entry.image));
   }
   return ucx.toBytes();
 }

@@ -1,17 +1,10 @@
 // Fields and registers from any buffer, and a way to change one field.
+import { isComponent, XSAVE_ENTRY } from "../abi/components.ts";
 import { LEGACY, type Model, MODELS } from "../abi/constants.ts";
 import { widenFpregs } from "../abi/fpregs32.ts";
-import { encodeInteger, readRegister, registerNames } from "../abi/registers.ts";
-import {
-  componentOfType,
-  FPREGS,
-  FPREGS32,
-  FPREGS_SIZE,
-  FXSAVE_USED,
-  IMAGE_SIZE,
-  UCONTEXT,
-  XSAVE_ENTRY,
-} from "../abi/structs.ts";
+import { encodeInteger, registerNames, spellRegister } from "../abi/registers.ts";
+import { FPREGS, FPREGS32, FPREGS_SIZE, FXSAVE_USED, UCONTEXT } from "../abi/structs.ts";
+import type { StateTable } from "../abi/table.ts";
 import { Span } from "../base/bytes.ts";
 import { InputError, oneOf, unknownName } from "../base/text.ts";
 import { type CpuProfile, DEFAULT_CPU, readCpu } from "../cpu/profiles.ts";
@@ -64,6 +57,7 @@ export function shapeOf(bytes: Span, options: ReadOptions): Shape {
 }
 
 export interface Image {
+  readonly table: StateTable;
   readonly image: Span;
   /** The components that the buffer has room for. */
   readonly bits: number;
@@ -73,28 +67,39 @@ export interface Image {
 
 /** The register image that the bytes spell out, whatever their state bits say. */
 export function imageIn(shape: Shape, bytes: Span): Image {
-  const image = Span.alloc(IMAGE_SIZE);
+  const { table } = shape.cpu;
+  const image = Span.alloc(table.imageSize);
   let bits = 0;
   if (shape.kind === "fpregset" || shape.kind === "ucontext") {
     const start = shape.kind === "ucontext" ? UCONTEXT[shape.model].fpregs.offset : 0;
     let fpregs = bytes.clip(start, FPREGS_SIZE[shape.model]);
-    if (fpregs.length < FPREGS_SIZE[shape.model]) return { image, bits, vectorCount: 0 };
+    if (fpregs.length < FPREGS_SIZE[shape.model]) return { table, image, bits, vectorCount: 0 };
     if (shape.model === "ilp32") widenFpregs(fpregs, fpregs = Span.alloc(FPREGS.sizeof));
     image.copyField(FXSAVE_USED, fpregs);
-    return { image, bits: LEGACY, vectorCount: shape.model === "ilp32" ? 8 : 16 };
+    return { table, image, bits: LEGACY, vectorCount: shape.model === "ilp32" ? 8 : 16 };
   }
   for (const { entry, offset } of blocksOf(shape, bytes)) {
-    const place = entry === XSAVE_ENTRY ? FXSAVE_USED : componentOfType(entry.type)?.image;
+    const place = entry === XSAVE_ENTRY
+      ? FXSAVE_USED
+      : isComponent(entry)
+      ? entry.image
+      : undefined;
     if (!place || offset + place.size > bytes.length) continue;
     image.put(place.offset, bytes, offset, place.size);
     bits |= entry.bits;
   }
-  return { image, bits, vectorCount: 16 };
+  return { table, image, bits, vectorCount: 16 };
 }
 
-export function registersIn({ image, bits, vectorCount }: Image): Record<string, bigint> {
-  const names = registerNames(bits, vectorCount);
-  return Object.fromEntries(names.map((name) => [name, readRegister(image, name)]));
+/** Each register in hex digits at full width, under its widest name. */
+export function spellRegisters({ table, image, bits, vectorCount }: Image): Record<string, string> {
+  const names = registerNames(table, bits, vectorCount);
+  return Object.fromEntries(names.map((name) => [name, spellRegister(table, image, name)]));
+}
+
+export function registersIn(image: Image): Record<string, bigint> {
+  const spelled = Object.entries(spellRegisters(image));
+  return Object.fromEntries(spelled.map(([name, digits]) => [name, BigInt(`0x${digits}`)]));
 }
 
 /**

@@ -1,8 +1,7 @@
 // Which field each byte of a buffer belongs to. Safe on any bytes.
-import { type Model, MODELLED, PR_TYPE_XSAVE, UC_XSAVE_VERS } from "../abi/constants.ts";
+import { XSAVE_ENTRY } from "../abi/components.ts";
+import { type Model, PR_TYPE_XSAVE, UC_XSAVE_VERS } from "../abi/constants.ts";
 import {
-  COMPONENTS,
-  entryOfType,
   FPREGS,
   FPREGS32,
   FXSAVE,
@@ -12,9 +11,9 @@ import {
   UCONTEXT,
   UCX,
   XSAVE,
-  XSAVE_ENTRY,
 } from "../abi/structs.ts";
-import { infoAt, infoCount, type Placement, placementsOf } from "../abi/xregs.ts";
+import { ILLUMOS, type Placement } from "../abi/table.ts";
+import { infoAt, infoCount, placementsOf } from "../abi/xregs.ts";
 import { compactedOffset, isCompacted } from "../abi/xsave.ts";
 import type { Field, Span } from "../base/bytes.ts";
 import { placed } from "../base/layout.ts";
@@ -30,7 +29,7 @@ export const BUFFER_KINDS: readonly BufferKind[] = [
   "xsave",
 ];
 
-/** What it takes to read a buffer. Only `xsave` depends on the CPU. */
+/** What it takes to read a buffer. The CPU gives the components, and their offsets in an `xsave`. */
 export interface Shape {
   readonly kind: BufferKind;
   readonly model: Model;
@@ -40,35 +39,25 @@ export interface Shape {
 /** Rows past this many are left unnamed, so that junk cannot make a huge map. */
 const MAX_NAMED_ROWS = 512;
 
-/** Where the components of a uc_xsave_t lie, whether or not the bytes go that far. */
-export function ucxPlacements(bv: number): Placement[] {
-  const placements: Placement[] = [];
-  let offset = UCX.sizeof;
-  for (const entry of COMPONENTS) {
-    if (!(bv & entry.bits)) continue;
-    placements.push({ entry, offset });
-    offset += entry.size;
-  }
-  return placements;
-}
-
 function xsavePlacements(image: Span, cpu: Cpu): Placement[] {
   const compacted = isCompacted(image);
   const xcomp = compacted ? image.get(XSAVE.xcomp_bv) : 0;
   return [
     { entry: XSAVE_ENTRY, offset: 0 },
     ...compacted
-      ? COMPONENTS.filter(({ bits }) => xcomp & bits)
-        .map((entry) => ({ entry, offset: compactedOffset(entry, xcomp) }))
+      ? cpu.table.components.filter(({ bits }) => xcomp & bits)
+        .map((entry) => ({ entry, offset: compactedOffset(cpu.table, entry, xcomp) }))
       : cpu.components.map((entry) => ({ entry, offset: cpu.offsets[entry.index] })),
   ];
 }
 
 /** The blocks of registers in a buffer, for the kinds that are made of blocks. */
 export function blocksOf({ kind, cpu }: Shape, bytes: Span): Placement[] {
-  if (kind === "prxregset") return placementsOf(bytes).slice(0, MAX_NAMED_ROWS);
+  if (kind === "prxregset") return placementsOf(cpu.table, bytes).slice(0, MAX_NAMED_ROWS);
   if (kind === "xsave") return xsavePlacements(bytes, cpu);
-  if (kind === "uc_xsave_t" && bytes.has(UCX.ucx_bv)) return ucxPlacements(bytes.get(UCX.ucx_bv));
+  if (kind === "uc_xsave_t" && bytes.has(UCX.ucx_bv)) {
+    return cpu.table.ucxPlacements(bytes.get(UCX.ucx_bv));
+  }
   return [];
 }
 
@@ -118,7 +107,7 @@ export function fieldAt(fields: readonly Field[], at: number): Field {
 function xregsLikeness(bytes: Span): number {
   if (bytes.length < PRX.sizeof) return Number(bytes.length >= 8 && bytes.u32(0) === PR_TYPE_XSAVE);
   const first = bytes.length >= infoOffset(1) ? infoAt(bytes, 0) : undefined;
-  const size = first && entryOfType(first.get(PRX_INFO.pri_type))?.size;
+  const size = first && ILLUMOS.entryOfType(first.get(PRX_INFO.pri_type))?.size;
   return Number(bytes.get(PRX.pr_type) === PR_TYPE_XSAVE) +
     Number(bytes.get(PRX.pr_size) === bytes.length) +
     Number(size !== undefined && size === first!.get(PRX_INFO.pri_size));
@@ -131,7 +120,7 @@ export function recognise(bytes: Span): { kind: BufferKind; model?: Model } | un
   if (length >= 4 && bytes.u32(0) >>> 16 === UC_XSAVE_VERS >>> 16) return { kind: "uc_xsave_t" };
   if (likeness >= 2) return { kind: "prxregset" };
   if (length >= UCX.sizeof && bytes.get(UCX.ucx_len) === length) {
-    const plausible = !(bytes.get(UCX.ucx_bv) & ~MODELLED) && !bytes.high(UCX.ucx_bv);
+    const plausible = !(bytes.get(UCX.ucx_bv) & ~ILLUMOS.bits) && !bytes.high(UCX.ucx_bv);
     if (plausible && (length === UCX.sizeof || bytes.get(UCX.ucx_bv))) {
       return { kind: "uc_xsave_t" };
     }

@@ -4,7 +4,6 @@ import { expandTags, narrowFpregs, TAG, widenFpregs } from "../abi/fpregs32.ts";
 import { FPREGS, FXSAVE } from "../abi/structs.ts";
 import type { Span } from "../base/bytes.ts";
 import { maskedMxcsr } from "../kernel/lifecycle.ts";
-import { SITE } from "../rules/defects.ts";
 import { RULE } from "../rules/rules.ts";
 import type { System } from "./system.ts";
 
@@ -15,12 +14,12 @@ export function getfpregs(s: System, thread: number, model: Model, fpregs: Span)
   s.fpu.fpregsGet(thread, wide);
   let tags = expandTags(wide, TAG.zero);
   const shippedTags = expandTags(wide, TAG.special);
-  if (tags !== shippedTags && s.ships(SITE["D10"])) {
+  if (tags !== shippedTags && s.ships("D10")) {
     tags = shippedTags;
-    s.out.note(RULE["fpregs32.negative-zero"]);
+    s.trace.note(RULE["fpregs32.negative-zero"]);
   }
   narrowFpregs(wide, fpregs, tags);
-  s.out.note(RULE["fpregs32.narrowed"]);
+  s.trace.note(RULE["fpregs32.narrowed"]);
 }
 
 /** fpregset_32ton. */
@@ -32,9 +31,9 @@ export function convertFpregs32(s: System, narrow: Span, wide: Span): void {
 export function setfpregs(s: System, thread: number, model: Model, fpregs: Span): void {
   if (model === "lp64") return s.fpu.fpregsSet(thread, fpregs);
   const wide = s.arena.take(FPREGS.sizeof);
-  if (s.ships(SITE["D4"])) {
+  if (s.ships("D4")) {
     wide.fill(s.variant.staleByte);
-    s.out.note(RULE["fpregs32.stale"]);
+    s.trace.note(RULE["fpregs32.stale"]);
   }
   convertFpregs32(s, fpregs, wide);
   s.fpu.fpregsSet(thread, wide);

@@ -9,55 +9,56 @@ import {
   UC_STACK,
   UC_XSAVE,
 } from "../abi/constants.ts";
-import { UCONTEXT, UCX } from "../abi/structs.ts";
+import { STACK_PAD, UCONTEXT, UCX } from "../abi/structs.ts";
 import { EMPTY, type Field, type Span } from "../base/bytes.ts";
 import { type Region, type Step, UNSET } from "../cases/step.ts";
 import { UserMemory } from "../kernel/user_memory.ts";
-import { SITE } from "../rules/defects.ts";
 import { OK } from "../rules/outcome.ts";
 import { RULE } from "../rules/rules.ts";
 import { convertFpregs32, getfpregs } from "./archdep.ts";
 import type { System } from "./system.ts";
 
-/** More than any uc_xsave_t needs, so mapping no more than this changes nothing. */
-const LARGEST_WINDOW = 4096;
+/** Room past the longest uc_xsave_t, to see a copy that overruns it. */
+const MARGIN = 256;
 const NATIVE = UCONTEXT.lp64;
 
 /** Whether the first `mapped` bytes of a ucontext reach the end of `field`. */
 function reaches({ out }: System, mapped: number, { name, offset, size }: Field): boolean {
-  if (out.within(RULE["context.ucontext-fault"], offset + size, mapped)) return true;
-  out.refuse(RULE["context.ucontext-fault"], name, mapped, Math.max(offset, mapped));
+  if (out.trace.measure(RULE["context.ucontext-fault"], offset + size, mapped)) return true;
+  out.trace.refuse(RULE["context.ucontext-fault"], name, mapped, Math.max(offset, mapped));
   return false;
 }
 
 /** savecontext: fills a zeroed ucontext, and the uc_xsave_t at `memory`'s base if there is one. */
 export function saveContext(s: System, ucontext: Span, memory: UserMemory): string {
   const { task, out, uc } = s;
-  if (uc.uc_pad.size > 0 && s.ships(SITE["D5"])) ucontext.part(uc.uc_pad).fill(s.variant.staleByte);
+  if (uc.uc_pad.size > 0 && s.ships("D5")) ucontext.part(uc.uc_pad).fill(s.variant.staleByte);
   ucontext.setBig(uc.uc_link, task.link);
   ucontext.setBig(uc.sp, task.sp);
   ucontext.setBig(uc.uc_xsave, memory.base);
   if (task.altstack && task.onAltstack) {
+    // The whole stack_t is copied, its padding too.
     ucontext.setBig(uc.ss_sp, task.altstack.at);
     ucontext.setBig(uc.ss_size, task.altstack.size);
     ucontext.set(uc.ss_flags, SS_ONSTACK);
+    if (s.model === "lp64") ucontext.set(STACK_PAD, task.altstack.pad);
   }
 
   if (!(s.fpu.flags(s.current) & FPU_EN)) {
     ucontext.set(uc.uc_flags, UC_ALL & ~UC_FPU);
-    out.note(RULE["context.no-fpu"]);
+    out.trace.note(RULE["context.no-fpu"]);
     return OK;
   }
   getfpregs(s, s.current, s.model, ucontext.part(uc.fpregs));
   if (!s.cpu.hasXsave || memory.base === 0n) {
     ucontext.set(uc.uc_flags, UC_ALL);
-    out.note(RULE["context.no-extension"]);
+    out.trace.note(RULE["context.no-extension"]);
     return OK;
   }
   ucontext.set(uc.uc_flags, UC_ALL | UC_XSAVE);
   const errno = s.fpu.signalCopyout(s.current, memory);
   out.length = memory.written;
-  if (errno === OK) out.note(RULE["context.saved"]);
+  if (errno === OK) out.trace.note(RULE["context.saved"]);
   return errno;
 }
 
@@ -71,15 +72,15 @@ export function getContext(s: System, step: Step): string {
   s.wake();
   const { uc } = s;
   const mapped = step.room === UNSET ? uc.sizeof : step.room;
-  if (step.extended && !reaches(s, mapped, uc.uc_xsave)) return s.out.verdict;
+  if (step.extended && !reaches(s, mapped, uc.uc_xsave)) return s.trace.errno;
 
   const at = step.extended ? step.at : 0n;
-  const data = s.arena.take(Math.min(step.size, LARGEST_WINDOW));
+  const data = s.arena.take(Math.min(step.size, s.cpu.table.ucxLength(s.cpu.xcr0) + MARGIN));
   const ucontext = s.arena.take(uc.sizeof);
   const errno = saveContext(s, ucontext, new UserMemory(at, [{ at, data }]));
   s.out.data = writtenUcx(data);
   if (errno !== OK) return errno;
-  if (!reaches(s, mapped, { name: "ucontext", offset: 0, size: uc.sizeof })) return s.out.verdict;
+  if (!reaches(s, mapped, { name: "ucontext", offset: 0, size: uc.sizeof })) return s.trace.errno;
   s.out.ucontext = ucontext;
   return OK;
 }
@@ -97,13 +98,14 @@ function nativeContext(s: System, ucontext: Span, flags: number): Span {
   return native;
 }
 
-function restoreStack({ task, uc }: System, ucontext: Span, flags: number): void {
+function restoreStack({ task, uc, model }: System, ucontext: Span, flags: number): void {
   task.link = ucontext.big(uc.uc_link);
   if (flags & UC_CPU) task.sp = ucontext.big(uc.sp);
   if (!(flags & UC_STACK)) return;
   task.onAltstack = ucontext.get(uc.ss_flags) === SS_ONSTACK;
   if (task.onAltstack) {
-    task.altstack = { at: ucontext.big(uc.ss_sp), size: ucontext.big(uc.ss_size) };
+    const pad = model === "lp64" ? ucontext.get(STACK_PAD) : 0;
+    task.altstack = { at: ucontext.big(uc.ss_sp), size: ucontext.big(uc.ss_size), pad };
   }
 }
 
@@ -111,12 +113,13 @@ function restoreStack({ task, uc }: System, ucontext: Span, flags: number): void
 export function restoreContext(s: System, ucontext: Span, regions: readonly Region[]): string {
   const { fpu, out, uc } = s;
   const mapped = ucontext.length;
+  out.trace.inputs?.push({ kind: "ucontext", bytes: ucontext });
   if (!reaches(s, mapped, { name: "ucontext", offset: 0, size: uc.fpregs.offset })) {
-    return out.verdict;
+    return out.trace.errno;
   }
   const flags = ucontext.get(uc.uc_flags);
-  if (flags & UC_FPU && !reaches(s, mapped, uc.fpregs)) return out.verdict;
-  if (flags & UC_XSAVE && !reaches(s, mapped, uc.uc_xsave)) return out.verdict;
+  if (flags & UC_FPU && !reaches(s, mapped, uc.fpregs)) return out.trace.errno;
+  if (flags & UC_XSAVE && !reaches(s, mapped, uc.uc_xsave)) return out.trace.errno;
 
   const native = nativeContext(s, ucontext, flags);
   if (flags & UC_XSAVE) {
@@ -126,7 +129,7 @@ export function restoreContext(s: System, ucontext: Span, regions: readonly Regi
     out.assert(!(native.get(NATIVE.uc_flags) & UC_FPU), "fpu_signal_copyin cleared UC_FPU");
     fpu.setXsave(s.current, native);
   } else if (flags & UC_FPU) fpu.fpregsSet(s.current, native.part(NATIVE.fpregs));
-  else out.note(RULE["context.fpu-kept"]);
+  else out.trace.note(RULE["context.fpu-kept"]);
   restoreStack(s, ucontext, flags);
   return OK;
 }

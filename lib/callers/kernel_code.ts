@@ -1,8 +1,8 @@
 // Other kernel code: users of kernel_fpu_begin, and callers that go straight to an entry point.
 import { KFPU_NO_STATE, KFPU_USE_LWP } from "../abi/constants.ts";
-import { FPREGS, FXSAVE, PRX, UCONTEXT, ucxLength } from "../abi/structs.ts";
+import { FPREGS, FXSAVE, PRX, UCONTEXT } from "../abi/structs.ts";
 import { type KernelMode, type Step, UNSET } from "../cases/step.ts";
-import { DEBUGGER, NO_STATE } from "../kernel/seam.ts";
+import { NO_STATE } from "../kernel/seam.ts";
 import { hasLwp, INITIAL_STATE } from "../kernel/state.ts";
 import { UserMemory } from "../kernel/user_memory.ts";
 import { OK } from "../rules/outcome.ts";
@@ -67,8 +67,9 @@ export function endKernelUse(s: System, step: Step): string {
 
 function callXregsSet(s: System, thread: number, { data }: Step): string {
   if (data.length < PRX.sizeof || data.get(PRX.pr_size) !== data.length) return s.impossible();
-  checkTable(s.out, data, true);
-  return s.out.refused ? s.out.verdict : s.fpu.xregsSet(thread, data);
+  s.trace.inputs?.push({ kind: "prxregset", bytes: data });
+  checkTable(s, data, true);
+  return s.trace.refused ? s.trace.errno : s.fpu.xregsSet(thread, data);
 }
 
 /** Reaches the checks in fpu.c that its usual callers never fail. */
@@ -77,14 +78,14 @@ export function callEntryPoint(s: System, step: Step): string {
   const thread = s.threadOf(step);
   const task = s.tasks[thread];
   if (!task || !hasLwp(task.kind)) return s.impossible();
-  if (step.debugger) fpu.current = DEBUGGER;
+  if (step.debugger) s.enterAsDebugger(thread);
   else s.wake();
   switch (step.entry) {
     case "fpu_signal_size":
       out.value = fpu.signalSize(thread);
       return OK;
     case "fpu_signal_copyout": {
-      const data = arena.take(ucxLength(~0));
+      const data = arena.take(s.cpu.table.ucxLength(~0));
       const at = SCRATCH_ADDRESS;
       const errno = fpu.signalCopyout(thread, new UserMemory(at, [{ at, data }]));
       out.data = writtenUcx(data);
@@ -101,6 +102,7 @@ export function callEntryPoint(s: System, step: Step): string {
     case "fpu_proc_xregs_set":
       return callXregsSet(s, thread, step);
     case "fp_free":
+      s.trace.peeks = true;
       fpu.free(thread);
       return OK;
   }

@@ -5,7 +5,6 @@ import { SIGNAL_FRAME } from "../abi/structs.ts";
 import { roundUp } from "../base/bytes.ts";
 import { type Step, UNSET } from "../cases/step.ts";
 import { UserMemory } from "../kernel/user_memory.ts";
-import { SITE } from "../rules/defects.ts";
 import { OK } from "../rules/outcome.ts";
 import { RULE } from "../rules/rules.ts";
 import { restoreContext, saveContext, writtenUcx } from "./context.ts";
@@ -16,12 +15,12 @@ export const MINSIGSTKSZ = 2048;
 export function setAltstack(s: System, { at, size }: Step): string {
   const { out } = s;
   if (!s.isUser) return s.impossible();
-  if (s.task.onAltstack) return out.refuse(RULE["signal.altstack-busy"], "at", at);
-  if (!out.within(RULE["signal.altstack-min"], MINSIGSTKSZ, size)) {
-    return out.refuse(RULE["signal.altstack-min"], "size", size);
+  if (s.task.onAltstack) return out.trace.refuse(RULE["signal.altstack-busy"], "at", at);
+  if (!out.trace.measure(RULE["signal.altstack-min"], MINSIGSTKSZ, size)) {
+    return out.trace.refuse(RULE["signal.altstack-min"], "size", size);
   }
-  s.task.altstack = { at, size: BigInt(size) };
-  out.note(RULE["signal.altstack-set"]);
+  s.task.altstack = { at, size: BigInt(size), pad: 0 };
+  out.trace.note(RULE["signal.altstack-set"]);
   return OK;
 }
 
@@ -56,21 +55,21 @@ export function deliver(s: System, step: Step): string {
   const xsaveRoom = roundUp(out.value, stackAlign);
   const siginfoRoom = step.siginfo ? siginfo : 0;
   const switching = step.onstack && task.altstack !== undefined && !task.onAltstack;
-  if (switching) out.note(RULE["signal.altstack"]);
+  if (switching) out.trace.note(RULE["signal.altstack"]);
   const top = frameTop(s, switching);
   let size = head + xsaveRoom + uc.sizeof + siginfoRoom;
   if (model === "lp64" && (size & 15) === Number(top & 15n)) {
     size += 8;
-    out.note(RULE["signal.entry-align"]);
+    out.trace.note(RULE["signal.entry-align"]);
   }
   const sp = BigInt.asUintN(64, top - BigInt(size));
   const limit = model === "lp64" ? s.setup.userLimit : USER_LIMIT.ilp32;
-  if (sp >= limit || top >= limit) return out.refuse(RULE["signal.user-limit"], "sp", sp);
+  if (sp >= limit || top >= limit) return out.trace.refuse(RULE["signal.user-limit"], "sp", sp);
 
   // The frame is written from the top down, so fpu.c runs only if the siginfo fits.
   const room = roomBelow(s, step, top, switching);
-  const fits = out.within(RULE["signal.frame-fault"], size, room);
-  if (room < siginfoRoom) return out.refuse(RULE["signal.frame-fault"], "room", room);
+  const fits = out.trace.measure(RULE["signal.frame-fault"], size, room);
+  if (room < siginfoRoom) return out.trace.refuse(RULE["signal.frame-fault"], "room", room);
   const bytes = s.arena.take(size);
   const unmapped = fits ? 0 : size - room;
   const mapped = { at: fits ? sp : sp + BigInt(unmapped), data: bytes.slice(unmapped) };
@@ -78,8 +77,8 @@ export function deliver(s: System, step: Step): string {
   const memory = new UserMemory(s.cpu.hasXsave ? sp + BigInt(head) : 0n, [mapped]);
   const errno = saveContext(s, ucontext, memory);
   if (errno !== OK) return errno;
-  if (!fits) return out.refuse(RULE["signal.frame-fault"], "room", room);
-  if (!s.cpu.hasXsave && s.ships(SITE["D5"])) ucontext.part(uc.uc_xsave).fill(s.variant.staleByte);
+  if (!fits) return out.trace.refuse(RULE["signal.frame-fault"], "room", room);
+  if (!s.cpu.hasXsave && s.ships("D5")) ucontext.part(uc.uc_xsave).fill(s.variant.staleByte);
 
   const ucontextAt = head + xsaveRoom;
   bytes.put(ucontextAt, ucontext);
@@ -90,7 +89,7 @@ export function deliver(s: System, step: Step): string {
   task.onAltstack ||= switching;
   out.ucontext = ucontext;
   out.data = writtenUcx(xsave);
-  out.note(RULE["signal.delivered"]);
+  out.trace.note(RULE["signal.delivered"]);
   return OK;
 }
 

@@ -4,10 +4,12 @@ import { UCONTEXT } from "../abi/structs.ts";
 import type { Arena, Span } from "../base/bytes.ts";
 import { type KernelMode, type Setup, type Step, type ThreadKind, UNSET } from "../cases/step.ts";
 import type { Cpu } from "../cpu/profiles.ts";
-import { type Fpu, NO_STATE, type Variant } from "../kernel/seam.ts";
+import { DEBUGGER, type Fpu, NO_STATE, type Variant } from "../kernel/seam.ts";
 import { isSystem, ships } from "../kernel/state.ts";
+import type { SiteName } from "../rules/defects.ts";
 import { Outcome } from "../rules/outcome.ts";
 import { RULE } from "../rules/rules.ts";
+import type { Trace } from "../rules/trace.ts";
 
 /** A signal frame on a thread's stack. */
 export interface Frame {
@@ -22,7 +24,8 @@ export class Task {
   sp: bigint;
   /** lwp_oldcontext. */
   link = 0n;
-  altstack: { readonly at: bigint; readonly size: bigint } | undefined = undefined;
+  altstack: { readonly at: bigint; readonly size: bigint; readonly pad: number } | undefined =
+    undefined;
   onAltstack = false;
   readonly frames: Frame[] = [];
   /** How it is using the FPU in the kernel, if it is. */
@@ -31,6 +34,18 @@ export class Task {
 
   constructor(readonly kind: ThreadKind, model: Model) {
     this.sp = INITIAL_SP[model];
+  }
+
+  /** forklwp copies the whole lwp, and the child has its parent's stack. */
+  forked(model: Model): Task {
+    const child = Object.assign(new Task("fork", model), {
+      sp: this.sp,
+      link: this.link,
+      altstack: this.altstack,
+      onAltstack: this.onAltstack,
+    });
+    child.frames.push(...this.frames);
+    return child;
   }
 }
 
@@ -62,6 +77,10 @@ export class System {
     this.out = new Outcome();
   }
 
+  get trace(): Trace {
+    return this.out.trace;
+  }
+
   get task(): Task {
     return this.tasks[this.current]!;
   }
@@ -76,9 +95,19 @@ export class System {
     return this.isUser && this.task.kernelMode === undefined;
   }
 
+  get mayBeSwitched(): boolean {
+    return this.task.kernelMode !== "no-state" && this.task.kind !== "interrupt";
+  }
+
   /** The thread that a step names, by default the current one. */
   threadOf(step: Step): number {
     return this.subject = step.thread === UNSET || step.self ? this.current : step.thread;
+  }
+
+  /** Leaves the current thread where it is, and runs on another CPU. */
+  enterAsDebugger(thread: number): void {
+    this.fpu.current = DEBUGGER;
+    this.trace.peeks = thread === this.current && !this.offCpu;
   }
 
   /** Puts the current thread back on the CPU. */
@@ -88,11 +117,11 @@ export class System {
     this.fpu.switchIn();
   }
 
-  ships(site: number): boolean {
+  ships(site: SiteName): boolean {
     return ships(this.variant, this.out, site);
   }
 
   impossible(): string {
-    return this.out.refuse(RULE["step.possible"], "thread", this.subject);
+    return this.trace.refuse(RULE["step.possible"], "thread", this.subject);
   }
 }

@@ -1,5 +1,5 @@
 // The scheduler, the process calls and the trap handler, as far as they reach fpu.c.
-import { FPU_EN } from "../abi/constants.ts";
+import { FPU_EN, isLive } from "../abi/constants.ts";
 import type { Step } from "../cases/step.ts";
 import { OK } from "../rules/outcome.ts";
 import { type System, Task } from "./system.ts";
@@ -10,7 +10,7 @@ export function createThread(s: System, step: Step): string {
   if (s.tasks[thread] || byParent && !s.canRunUserCode) return s.impossible();
   if (byParent) s.wake();
   s.fpu.create(thread, step.kind);
-  s.tasks[thread] = new Task(step.kind, s.model);
+  s.tasks[thread] = step.kind === "fork" ? s.task.forked(s.model) : new Task(step.kind, s.model);
   return OK;
 }
 
@@ -71,4 +71,22 @@ export function takeTrap(s: System, { op }: Step): string {
   s.wake();
   s.out.value = op === "trap.x87" ? s.fpu.x87Trap() : s.fpu.simdTrap();
   return OK;
+}
+
+/**
+ * Switches the current thread out and back twice, after which a further switch shows in nothing
+ * that it or a debugger can read. The first loads what was written, and the second saves it.
+ */
+export function settle(s: System): void {
+  if (!s.mayBeSwitched) return;
+  s.wake();
+  s.fpu.preempt();
+  s.fpu.preempt();
+}
+
+/** The same, but state that was saved is saved again, so that both ways into a step are tried. */
+export function settleBefore(s: System): void {
+  const wasSaved = s.canRunUserCode && !isLive(s.fpu.flags(s.current));
+  settle(s);
+  if (wasSaved) s.fpu.save();
 }

@@ -1,38 +1,36 @@
 // prsetprxregs: the checks on a prxregset's header and table, before fpu.c sees it.
-import { entryOfType, infoOffset, PRX, PRX_INFO } from "../abi/structs.ts";
+import { infoOffset, PRX, PRX_INFO } from "../abi/structs.ts";
 import { infoAt, infoCount } from "../abi/xregs.ts";
 import type { Span } from "../base/bytes.ts";
-import type { Outcome } from "../rules/outcome.ts";
+import { Premises } from "../rules/premises.ts";
 import { RULE } from "../rules/rules.ts";
+import type { System } from "./system.ts";
 
 /**
  * Records every fault. It is safe on any bytes that hold a header. `anyType` lets entries of
  * unknown type through, as no real caller does.
  */
-export function checkTable(out: Outcome, xregs: Span, anyType = false): void {
+export function checkTable({ trace, cpu }: System, xregs: Span, anyType = false): void {
   const { pri_type, pri_flags, pri_size, pri_offset } = PRX_INFO;
   const size = xregs.get(PRX.pr_size);
   const tableEnd = infoOffset(xregs.get(PRX.pr_ninfo));
-  const tableFits = out.within(RULE["xregs.table-fits"], tableEnd, size);
-  out.require(xregs.get(PRX.pr_flags) === 0, RULE["xregs.flags"], xregs, PRX.pr_flags);
-  out.requireZero(RULE["xregs.pad"], xregs, PRX.pr_pad.elements);
-  out.require(tableEnd > PRX.sizeof, RULE["xregs.no-entries"], xregs, PRX.pr_ninfo);
-  out.require(tableFits, RULE["xregs.table-fits"], xregs, PRX.pr_ninfo);
+  const header = new Premises(trace, xregs);
+  header.equals(RULE["xregs.flags"], PRX.pr_flags, 0);
+  header.zero(RULE["xregs.pad"], PRX.pr_pad.elements);
+  header.holds(RULE["xregs.no-entries"], PRX.pr_ninfo, tableEnd > PRX.sizeof);
+  if (!header.ordered(RULE["xregs.table-fits"], PRX.pr_ninfo, tableEnd, size)) return;
 
-  const count = tableFits ? infoCount(xregs) : 0;
-  for (let i = 0; i < count && !out.hasFaultsEnough; i++) {
+  for (let i = 0, count = infoCount(xregs); i < count && !trace.hasFaultsEnough; i++) {
     const info = infoAt(xregs, i);
-    const base = infoOffset(i);
-    const entry = entryOfType(info.get(pri_type));
-    out.require(anyType || entry !== undefined, RULE["xregs.entry-type"], info, pri_type, base);
+    const row = new Premises(trace, info, infoOffset(i));
+    const entry = cpu.table.entryOfType(info.get(pri_type));
+    row.holds(RULE["xregs.entry-type"], pri_type, anyType || entry !== undefined);
     if (!entry) continue;
     const offset = info.get(pri_offset);
-    const afterTable = out.within(RULE["xregs.entry-after-table"], tableEnd, offset);
-    const fits = out.within(RULE["xregs.entry-fits"], offset + entry.size, size);
-    out.require(info.get(pri_flags) === 0, RULE["xregs.entry-flags"], info, pri_flags, base);
-    out.require(info.get(pri_size) === entry.size, RULE["xregs.entry-size"], info, pri_size, base);
-    out.require(offset % entry.writeAlign === 0, RULE["xregs.entry-align"], info, pri_offset, base);
-    out.require(afterTable, RULE["xregs.entry-after-table"], info, pri_offset, base);
-    out.require(fits, RULE["xregs.entry-fits"], info, pri_offset, base);
+    row.equals(RULE["xregs.entry-flags"], pri_flags, 0);
+    row.equals(RULE["xregs.entry-size"], pri_size, entry.size);
+    row.holds(RULE["xregs.entry-align"], pri_offset, offset % entry.writeAlign === 0);
+    row.ordered(RULE["xregs.entry-after-table"], pri_offset, tableEnd, offset);
+    row.ordered(RULE["xregs.entry-fits"], pri_offset, offset + entry.size, size);
   }
 }

@@ -1,6 +1,5 @@
 // Each field of a step and of an answer, declared once for the reader and for the JSON Schema.
 import { ERRNO_NUMBERS, MODELS } from "../abi/constants.ts";
-import { REGISTERS } from "../abi/registers.ts";
 import {
   MAX_BUFFER_BYTES,
   readBoolean,
@@ -8,6 +7,7 @@ import {
   readInteger,
   readList,
   readObject,
+  readString,
   readU64,
   required,
 } from "../base/json.ts";
@@ -19,6 +19,7 @@ import {
   KERNEL_MODES,
   MAX_KERNEL_STATES,
   MAX_REGIONS,
+  MAX_SWITCHES,
   MAX_THREADS,
   type Region,
   type Step,
@@ -98,7 +99,8 @@ export const STEP_FIELDS: { readonly [Name in StepField]: FieldType<Step[Name]> 
   extended: BOOLEAN,
   room: SIZE,
   kind: choice("kind of thread", THREAD_KINDS),
-  register: choice("register", [...REGISTERS.keys()]),
+  // Which names there are depends on the CPU.
+  register: { read: readString, schema: { type: "string" } },
   fcw: integer(0xffff),
   mxcsr: integer(0xffffffff),
   sp: U64,
@@ -109,6 +111,7 @@ export const STEP_FIELDS: { readonly [Name in StepField]: FieldType<Step[Name]> 
   state: integer(MAX_KERNEL_STATES - 1),
   fail: integer(255),
   entry: choice("entry point", ENTRY_POINTS),
+  switches: integer(MAX_SWITCHES),
 };
 
 export const ANSWER_FIELDS: {
@@ -134,6 +137,6 @@ export const ANSWER_FIELDS: {
 
 export const HARDWARE_FIELDS = {
   save: choice("save instruction", ["xsave", "xsaveopt"] as const),
-  inUse: integer(0xff),
+  inUse: integer(2 ** 31 - 1),
   pointers: choice("choice", ["kept", "cleared"] as const),
 };

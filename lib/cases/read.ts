@@ -1,6 +1,5 @@
 // Reads case files, and the same shapes from scripts, where bytes need not be hex.
 import { USER_LIMIT } from "../abi/constants.ts";
-import { widthOf } from "../abi/registers.ts";
 import { hex } from "../base/bytes.ts";
 import {
   expected,
@@ -45,7 +44,7 @@ export function readExpectation(value: unknown, otherKeys: string[] = []): Expec
   );
 }
 
-export function readStep(value: unknown, { model }: Setup): Step {
+export function readStep(value: unknown, { model, cpu }: Setup): Step {
   const op = required(readObject(value), "op", (name) => oneOf("operation", name, OPS));
   const fields = OP_FIELDS[op];
   const object = readObject(value, [
@@ -65,7 +64,10 @@ export function readStep(value: unknown, { model }: Setup): Step {
       throw new InputError(`${key}: ${hex(address)} is not a 32-bit process's address`);
     }
   }
-  if (op === "registers.set" && step.data.length > widthOf(step.register)) {
+  if (
+    op === "registers.set" &&
+    step.data.length > within("register", () => cpu.table.widthOf(step.register))
+  ) {
     throw new InputError(`data: ${step.data.length} bytes do not fit in ${step.register}`);
   }
   return step;

@@ -1,6 +1,13 @@
 // The JSON Schema of a case file, made from the tables that the reader uses.
-import { COMPONENTS, XSAVE } from "../abi/structs.ts";
-import { CPUS, MAX_XSAVE_SIZE } from "../cpu/profiles.ts";
+import { XSAVE } from "../abi/structs.ts";
+import { ILLUMOS } from "../abi/table.ts";
+import {
+  COMPONENT_NAME,
+  COMPONENT_RANGES,
+  MAX_STATE_BIT,
+  MAX_XSAVE_SIZE,
+} from "../cpu/declared.ts";
+import { BUILT_IN_CPUS } from "../cpu/profiles.ts";
 import {
   ANSWER_FIELDS,
   HARDWARE_FIELDS,
@@ -33,13 +40,24 @@ export function caseFileSchema(): object {
     }, ["op", ...required]);
   });
   const offsets = Object.fromEntries(
-    COMPONENTS.map(({ name }) => [name, integer(MAX_XSAVE_SIZE, XSAVE.sizeof)]),
+    ILLUMOS.components.map(({ name }) => [name, integer(MAX_XSAVE_SIZE, XSAVE.sizeof)]),
+  );
+  const numbers = Object.entries(COMPONENT_RANGES).map((
+    [key, [least, most]],
+  ) => [key, integer(most, least)]);
+  const component = objectSchema(
+    {
+      name: { schema: { type: "string", pattern: COMPONENT_NAME.source } },
+      ...Object.fromEntries(numbers),
+    },
+    ["name", ...Object.keys(COMPONENT_RANGES)],
   );
   const profile = objectSchema({
     xcr0: integer(2 ** 31 - 1),
     xsaveSize: integer(MAX_XSAVE_SIZE),
     mxcsrMask: integer(2 ** 32 - 1),
     offsets: { schema: objectSchema(offsets) },
+    components: { schema: { type: "array", maxItems: MAX_STATE_BIT, items: component } },
   }, ["xcr0", "mxcsrMask"]);
   return {
     $schema: "https://json-schema.org/draft/2020-12/schema",
@@ -65,7 +83,7 @@ export function caseFileSchema(): object {
         name: TEXT,
         comment: TEXT,
         defects: { schema: { type: "array", items: TEXT.schema } },
-        cpu: { schema: { anyOf: [{ enum: Object.keys(CPUS) }, profile] } },
+        cpu: { schema: { anyOf: [{ enum: BUILT_IN_CPUS.map(({ name }) => name) }, profile] } },
         model: MODEL,
         userLimit: U64,
         hardware: { schema: objectSchema(HARDWARE_FIELDS) },

@@ -68,6 +68,11 @@ export interface Region {
 }
 
 const NO_REGIONS: readonly Region[] = [];
+export const NO_SCHEDULE: readonly number[] = [];
+export const MAX_SWITCHES = 2;
+
+/** A step is refused with this errno, or passes these checks. */
+export type Imposed = { readonly errno: string } | { readonly waived: readonly string[] };
 
 /** One shape for every operation, so that the fuzzer's loop stays fast. Values are defaults. */
 export class Step {
@@ -94,6 +99,11 @@ export class Step {
   state: number = UNSET;
   fail = 0;
   entry: EntryPoint = "fpu_signal_size";
+  switches = 0;
+  /** One way to take those switches, in the terms of whoever offered it. It is never stored. */
+  schedule: readonly number[] = NO_SCHEDULE;
+  /** Makes the oracle follow a target that is meant to differ here. It is never stored. */
+  imposed: Imposed | undefined = undefined;
   expect: Expectation | undefined = undefined;
 
   constructor(readonly op: Op) {}
@@ -110,7 +120,7 @@ export interface Expectation extends Partial<Observation> {
   undefined?: UndefinedRange[];
 }
 
-export type StepField = Exclude<keyof Step, "op" | "expect" | "with">;
+export type StepField = Exclude<keyof Step, "op" | "expect" | "with" | "schedule" | "imposed">;
 
 interface OpFields {
   readonly required: readonly StepField[];
@@ -124,34 +134,34 @@ const PROC: StepField[] = ["thread", "self", "debugger"];
 
 export const OP_FIELDS: Readonly<Record<Op, OpFields>> = {
   "xregs.set": fields(["data"], PROC),
-  "xregs.get": fields([], ["thread", "self", "offset"]),
+  "xregs.get": fields([], ["thread", "self", "offset", "switches"]),
   "fpregs.set": fields(["data"], PROC),
-  "fpregs.get": fields([], PROC),
+  "fpregs.get": fields([], [...PROC, "switches"]),
   "proc.write": fields(["data"], PROC),
-  "context.set": fields(["ucontext"], ["memory"]),
-  "context.get": fields(["at", "size"], ["extended", "room"]),
-  "thread.create": fields(["thread", "kind"]),
+  "context.set": fields(["ucontext"], ["memory", "switches"]),
+  "context.get": fields(["at", "size"], ["extended", "room", "switches"]),
+  "thread.create": fields(["thread", "kind"], ["switches"]),
   "thread.switch": fields(["thread"]),
   "thread.stop": fields(),
-  "thread.resume": fields(),
-  "thread.exec": fields(),
-  "thread.exit": fields(["thread"]),
-  "thread.setcw": fields(["fcw", "mxcsr"]),
+  "thread.resume": fields([], ["switches"]),
+  "thread.exec": fields([], ["switches"]),
+  "thread.exit": fields(["thread"], ["switches"]),
+  "thread.setcw": fields(["fcw", "mxcsr"], ["switches"]),
   "thread.auxv": fields(),
   "registers.set": fields(["register", "data"]),
   "registers.get": fields(),
   "cpu.get": fields(),
-  "trap.x87": fields(),
-  "trap.simd": fields(),
+  "trap.x87": fields([], ["switches"]),
+  "trap.simd": fields([], ["switches"]),
   "signal.altstack": fields(["at", "size"]),
-  "signal.deliver": fields([], ["sp", "room", "siginfo", "onstack"]),
+  "signal.deliver": fields([], ["sp", "room", "siginfo", "onstack", "switches"]),
   "signal.edit": fields(["part", "offset", "data"]),
-  "signal.return": fields(),
-  "kfpu.alloc": fields([], ["state", "fail"]),
-  "kfpu.free": fields([], ["state"]),
-  "kfpu.begin": fields([], ["mode", "state"]),
-  "kfpu.end": fields([], ["mode", "state"]),
-  "kernel.call": fields(["entry"], ["thread", "debugger", "data"]),
+  "signal.return": fields([], ["switches"]),
+  "kfpu.alloc": fields([], ["state", "fail", "switches"]),
+  "kfpu.free": fields([], ["state", "switches"]),
+  "kfpu.begin": fields([], ["mode", "state", "switches"]),
+  "kfpu.end": fields([], ["mode", "state", "switches"]),
+  "kernel.call": fields(["entry"], ["thread", "debugger", "data", "switches"]),
 };
 
 export const OPS = Object.keys(OP_FIELDS) as readonly Op[];
@@ -178,8 +188,16 @@ export interface Case {
   readonly steps: readonly Step[];
 }
 
+/** All of a case that decides what it does. */
+export type Steps = Pick<Case, "setup" | "steps">;
+
 /** The data model of whoever makes a /proc call. A 380-byte fpregset implies a 32-bit one. */
 export function debuggerOf(step: Step): Model {
   const narrow = step.op === "fpregs.set" && step.data.length === FPREGS_SIZE.ilp32;
   return step.debugger ?? (narrow ? "ilp32" : "lp64");
+}
+
+/** Whether the step is taken from another CPU, and not by the current thread. */
+export function isOfDebugger({ op, self, debugger: model }: Step): boolean {
+  return op === "kernel.call" ? model !== undefined : /^(xregs|fpregs|proc)\./.test(op) && !self;
 }

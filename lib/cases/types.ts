@@ -89,6 +89,8 @@ export interface CaseStep {
   fail?: number;
   /** The entry point of fpu.c that is called directly. */
   entry?: string;
+  /** How often, up to twice, the thread may be switched out and back anywhere in the step. */
+  switches?: number;
   /** What `replay` requires of the step. */
   expect?: Partial<Answer> & { undefined?: UndefinedRange[] };
 }

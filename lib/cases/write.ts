@@ -75,7 +75,7 @@ export function formatCaseFile(cases: readonly TestCase[], header: object = {}):
 export function observed(out: Outcome): Expectation {
   if (out.fatal) return { errno: out.errno };
   const { errno, data, ucontext, value, length, sp, flags, update, ts, preempt } = out;
-  const assertion = out.assertion !== "";
+  const assertion = out.assertions.length > 0;
   return { errno, data, ucontext, value, length, sp, flags, update, ts, preempt, assertion };
 }
 

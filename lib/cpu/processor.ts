@@ -1,9 +1,10 @@
 // The register file, and the instructions that save and restore it (Intel SDM vol. 1, ch. 13).
-import { AVX, LEGACY, MODELLED, MXCSR_INIT, SSE, X87 } from "../abi/constants.ts";
-import { FXSAVE, FXSAVE_USED, IMAGE_SIZE, XSAVE } from "../abi/structs.ts";
+import { AVX, LEGACY, MXCSR_INIT, SSE, X87 } from "../abi/constants.ts";
+import { FXSAVE, FXSAVE_USED, XSAVE } from "../abi/structs.ts";
 import { COMPACTED, compactedOffset, isCompacted } from "../abi/xsave.ts";
 import { type Arena, type Span, ZEROS } from "../base/bytes.ts";
 import { hasReservedMxcsr, loadsMxcsr, type ProtectionFault, xrstorFaults } from "./faults.ts";
+import { settleComponent, STAYS_IN_USE } from "./held.ts";
 import type { Cpu } from "./profiles.ts";
 import { copyX87, initialiseX87, isX87Initial, settleX87 } from "./x87.ts";
 
@@ -38,7 +39,7 @@ export class Processor {
     arena: Arena,
     private readonly hasCompaction = true,
   ) {
-    this.registers = arena.take(IMAGE_SIZE);
+    this.registers = arena.take(cpu.table.imageSize);
     initialiseX87(this.registers);
     this.registers.set(FXSAVE.mxcsr, MXCSR_INIT);
     this.registers.set(FXSAVE.mxcsr_mask, cpu.mxcsrMask);
@@ -53,7 +54,9 @@ export class Processor {
     const { registers } = this;
     if (this.#touched & SSE && registers.part(FXSAVE.xmm).isZero()) this.#touched &= ~SSE;
     for (const { bits, image } of this.cpu.components) {
-      if (this.#touched & bits && registers.part(image).isZero()) this.#touched &= ~bits;
+      if (this.#touched & bits & ~STAYS_IN_USE && registers.part(image).isZero()) {
+        this.#touched &= ~bits;
+      }
     }
     return this.#touched & ~X87 | (isX87Initial(registers) ? 0 : X87);
   }
@@ -74,7 +77,7 @@ export class Processor {
     const { registers, cpu } = this;
     const requested = mask & cpu.xcr0;
     const compacted = instruction === "xsavec";
-    let inUse = this.nonInitial() | this.hardware.inUse & MODELLED;
+    let inUse = this.nonInitial() | this.hardware.inUse & cpu.table.bits;
     if (compacted && registers.get(FXSAVE.mxcsr) !== MXCSR_INIT) inUse |= SSE;
     inUse &= requested;
 
@@ -91,7 +94,7 @@ export class Processor {
     for (const component of cpu.components) {
       if (!(written & component.bits)) continue;
       const offset = compacted
-        ? compactedOffset(component, requested)
+        ? compactedOffset(cpu.table, component, requested)
         : cpu.offsets[component.index];
       area.put(offset, registers.part(component.image));
     }
@@ -120,12 +123,13 @@ export class Processor {
       const { bits, image, index, size } = component;
       if (requested & present & bits) {
         const offset = compacted
-          ? compactedOffset(component, area.get(XSAVE.xcomp_bv))
+          ? compactedOffset(cpu.table, component, area.get(XSAVE.xcomp_bv))
           : cpu.offsets[index];
         registers.put(image.offset, area, offset, size);
+        settleComponent(component, registers.part(image));
       } else if (requested & this.#touched & bits) registers.part(image).fill(0);
     }
-    this.#touched = this.#touched & ~requested | requested & present & MODELLED;
+    this.#touched = this.#touched & ~requested | requested & present & cpu.table.bits;
   }
 
   #loadLegacy(area: Span, requested: number, present: number, wide: boolean): void {

@@ -1,10 +1,17 @@
 // Everything that can be said of one buffer.
+import { XCR_ENTRY, XSAVE_ENTRY } from "../abi/components.ts";
 import { LEGACY, type Model, SSE, X87 } from "../abi/constants.ts";
-import { IMAGE_FIELDS, widthOf } from "../abi/registers.ts";
-import { COMPONENTS, FXSAVE, PRX, UCX, XCR_ENTRY, XSAVE, XSAVE_ENTRY } from "../abi/structs.ts";
+import { FXSAVE, PRX, UCX, XSAVE } from "../abi/structs.ts";
+import { ILLUMOS } from "../abi/table.ts";
 import { type Field, hex, type Span, ZEROS } from "../base/bytes.ts";
 import { placed } from "../base/layout.ts";
-import { type Image, imageIn, type ReadOptions, registersIn, shapeOf } from "../buffers/decode.ts";
+import {
+  type Image,
+  imageIn,
+  type ReadOptions,
+  shapeOf,
+  spellRegisters,
+} from "../buffers/decode.ts";
 import { blocksOf, type BufferKind, headerFields, type Shape } from "../buffers/map.ts";
 import { describeCpu } from "../cpu/profiles.ts";
 import { initialiseX87 } from "../cpu/x87.ts";
@@ -76,14 +83,14 @@ function stateBits(shape: Shape, bytes: Span): number {
 }
 
 /** Initialises the components whose bit is clear, and names the registers that lose data by it. */
-function applyStateBits({ image }: Image, bv: number): string[] {
+function applyStateBits({ table, image }: Image, bv: number): string[] {
   const written = image.clone();
   if (!(bv & X87)) initialiseX87(image);
   if (!(bv & SSE)) image.copyField(FXSAVE.xmm, ZEROS);
-  for (const component of COMPONENTS) {
+  for (const component of table.components) {
     if (!(bv & component.bits)) image.copyField(component.image, ZEROS);
   }
-  return IMAGE_FIELDS.filter((field) =>
+  return table.imageFields.filter((field) =>
     !written.part(field).isZero() && !written.part(field).equals(image.part(field))
   )
     .map(({ name }) => name);
@@ -206,7 +213,7 @@ export function explainBytes(bytes: Span, options: ExplainOptions = {}): Explana
   let contents = imageIn(shape, bytes);
   if (xsave && shape.kind === "ucontext") {
     const extension = imageIn({ ...shape, kind: "uc_xsave_t" }, xsave);
-    extension.image.put(0, contents.image, 0, COMPONENTS[0].image.offset);
+    extension.image.put(0, contents.image, 0, ILLUMOS.components[0].image.offset);
     contents = {
       ...contents,
       image: extension.image,
@@ -233,11 +240,7 @@ export function explainBytes(bytes: Span, options: ExplainOptions = {}): Explana
       ),
     ],
     map: mapOf(shape, bytes),
-    registers: Object.fromEntries(
-      Object.entries(registersIn(contents)).map((
-        [name, value],
-      ) => [name, value.toString(16).padStart(2 * widthOf(name), "0")]),
-    ),
+    registers: spellRegisters(contents),
   };
 }
 
@@ -272,7 +275,9 @@ export function compareRegisters(a: Explanation, b: Explanation): RegisterDiffer
     Object.entries(b.registers).map(([name, value]) => [byNumber(name), { name, value }]),
   );
   // A uc_xsave_t lacks the low 128 bits.
-  const lowDigits = [a, b].some(({ kind }) => kind === "uc_xsave_t") ? 2 * widthOf("xmm0") : 0;
+  const lowDigits = [a, b].some(({ kind }) => kind === "uc_xsave_t")
+    ? 2 * ILLUMOS.widthOf("xmm0")
+    : 0;
   return Object.entries(a.registers).flatMap(([name, value]) => {
     const other = others.get(byNumber(name));
     if (!other) return [];

@@ -1,21 +1,15 @@
 // The processor that a buffer most likely came from.
+import { XCR_ENTRY, XSAVE_ENTRY } from "../abi/components.ts";
 import { AVX512 } from "../abi/constants.ts";
-import {
-  FPREGS,
-  FXSAVE,
-  PRX_XCR,
-  UCONTEXT,
-  XCR_ENTRY,
-  XSAVE,
-  XSAVE_ENTRY,
-} from "../abi/structs.ts";
+import { FPREGS, FXSAVE, PRX_XCR, UCONTEXT, XSAVE } from "../abi/structs.ts";
+import { ILLUMOS } from "../abi/table.ts";
 import { lastEntry, placementsOf } from "../abi/xregs.ts";
 import { hex, type Span } from "../base/bytes.ts";
 import type { BufferKind } from "../buffers/map.ts";
 import { BUILT_IN_CPUS, type Cpu, DEFAULT_CPU, readCpu } from "../cpu/profiles.ts";
 
 function legacyBytes(kind: BufferKind, bytes: Span): Span | undefined {
-  if (kind === "prxregset") return lastEntry(bytes, placementsOf(bytes), XSAVE_ENTRY);
+  if (kind === "prxregset") return lastEntry(bytes, placementsOf(ILLUMOS, bytes), XSAVE_ENTRY);
   if (kind === "ucontext" && bytes.length === UCONTEXT.lp64.sizeof) {
     return bytes.part(UCONTEXT.lp64.fpregs);
   }
@@ -37,7 +31,9 @@ export function inferCpu(kind: BufferKind, bytes: Span): { cpu: Cpu; reason: str
     candidates = candidates.filter(fits);
     clues.push(clue);
   };
-  const xcr = kind === "prxregset" ? lastEntry(bytes, placementsOf(bytes), XCR_ENTRY) : undefined;
+  const xcr = kind === "prxregset"
+    ? lastEntry(bytes, placementsOf(ILLUMOS, bytes), XCR_ENTRY)
+    : undefined;
   if (xcr) {
     const xcr0 = xcr.big(PRX_XCR.xcr0);
     narrow(`XCR0 ${hex(xcr0)}`, (cpu) => cpu.hasXsave && BigInt(cpu.xcr0) === xcr0);

@@ -1,5 +1,5 @@
 // What the kernel answers when it is given a buffer, with every check that the buffer fails.
-import { type Model, UC_ALL, UC_XSAVE, USER_LIMIT, XFEATURE_FP_ALL } from "../abi/constants.ts";
+import { type Model, UC_ALL, UC_XSAVE, USER_LIMIT } from "../abi/constants.ts";
 import { FXSAVE, PRX, UCONTEXT, XSAVE } from "../abi/structs.ts";
 import { Span } from "../base/bytes.ts";
 import { InputError } from "../base/text.ts";
@@ -11,8 +11,10 @@ import { DEFAULT_HARDWARE } from "../cpu/processor.ts";
 import { checkEntries } from "../kernel/xregs_write.ts";
 import { runCase } from "../oracle/machine.ts";
 import type { Refusal } from "../oracle/oracle.ts";
-import { type Fault, OK, Outcome, PANIC } from "../rules/outcome.ts";
+import type { SiteName } from "../rules/defects.ts";
+import { OK, type Outcome, PANIC } from "../rules/outcome.ts";
 import { RULE } from "../rules/rules.ts";
+import { type Fault, Trace } from "../rules/trace.ts";
 
 export interface Ruling {
   readonly errno: string;
@@ -21,7 +23,7 @@ export interface Ruling {
   /** The ids of the rules that applied to the write. */
   readonly applied: string[];
   /** The defect sites that the write, or a read of it, meets. */
-  readonly defects: number;
+  readonly defects: readonly SiteName[];
   readonly assumed: string[];
 }
 
@@ -32,7 +34,7 @@ function rawImageRuling({ cpu }: Shape, bytes: Span): Ruling {
     throw new InputError(`Cut short: an image has at least ${least} bytes, not ${bytes.length}`);
   }
   const legacyFaults: ProtectionFault[] = hasReservedMxcsr(cpu, bytes) ? ["mxcsr-reserved"] : [];
-  const faults = (isLegacy ? legacyFaults : xrstorFaults(cpu, bytes, XFEATURE_FP_ALL, true)).map(
+  const faults = (isLegacy ? legacyFaults : xrstorFaults(cpu, bytes, cpu.table.saveMask, true)).map(
     faultRule,
   )
     .map(({ id, field }) => ({
@@ -46,7 +48,7 @@ function rawImageRuling({ cpu }: Shape, bytes: Span): Ruling {
     rule: faults[0]?.rule ?? RULE["thread.switch-in"].id,
     faults,
     applied: [],
-    defects: 0,
+    defects: [],
     assumed: [
       `The kernel loads the image with ${isLegacy ? "FXRSTOR" : "XRSTOR"}, where a #GP is a panic`,
     ],
@@ -84,14 +86,14 @@ function stepFor(
 /** The kernel never looks inside the entries once the table has failed, but the user wants to. */
 function faultsInEntries(setup: Setup, xregs: Span, write: Outcome): Fault[] {
   const hasTable = xregs.length >= PRX.sizeof &&
-    !write.faults.some(({ rule }) => rule === RULE["xregs.table-fits"]);
-  if (!write.refused || !hasTable) return [];
-  const inside = new Outcome();
+    !write.trace.faults.some(({ rule }) => rule === RULE["xregs.table-fits"]);
+  if (!write.trace.refused || !hasTable) return [];
+  const inside = new Trace();
   const allFound = checkEntries(inside, setup, xregs).length === xregs.get(PRX.pr_ninfo);
   const missesAnEntry = ({ rule }: Fault) =>
     rule === RULE["xregs.xsave-required"] || rule === RULE["xregs.bv-has-entry"];
   const isKnown = (fault: Fault) =>
-    write.faults.some(({ rule, offset }) => rule === fault.rule && offset === fault.offset);
+    write.trace.faults.some(({ rule, offset }) => rule === fault.rule && offset === fault.offset);
   // An entry that cannot be found has been blamed once already.
   return inside.faults.filter((fault) => !isKnown(fault) && (allFound || !missesAnEntry(fault)));
 }
@@ -112,10 +114,10 @@ export function ruleOn(shape: Shape, bytes: Span, xsave: Span | undefined, model
     : [];
   return {
     errno: write.errno,
-    rule: write.rule.id,
-    faults: [...write.faults, ...further].map((fault) => ({ ...fault, rule: fault.rule.id })),
-    applied: write.rules.map(({ id }) => id),
-    defects: write.defects | (read?.defects ?? 0),
+    rule: write.trace.rule.id,
+    faults: [...write.trace.faults, ...further].map((fault) => ({ ...fault, rule: fault.rule.id })),
+    applied: write.trace.rules.map(({ id }) => id),
+    defects: [...write.trace.defects, ...read?.trace.defects ?? []],
     assumed,
   };
 }

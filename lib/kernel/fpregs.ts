@@ -3,7 +3,6 @@ import { AVX, FPU_VALID, isBlank, isLive, LEGACY, MXCSR_INIT, SSE, X87 } from ".
 import { FPREGS, FXSAVE } from "../abi/structs.ts";
 import type { Span } from "../base/bytes.ts";
 import { copyX87, resetX87Words } from "../cpu/x87.ts";
-import { SITE } from "../rules/defects.ts";
 import { RULE } from "../rules/rules.ts";
 import { save } from "./lifecycle.ts";
 import { type Context, INITIAL_STATE, type Kernel, type Thread } from "./state.ts";
@@ -17,22 +16,22 @@ export function readLegacy(k: Kernel, context: Context, legacy: Span): void {
   if (bv & X87) copyX87(legacy, area);
   else {
     resetX87Words(legacy);
-    k.out.note(RULE["legacy.x87-initial"]);
+    k.trace.note(RULE["legacy.x87-initial"]);
   }
 
   if (bv & SSE) legacy.copyField(FXSAVE.xmm, area);
-  else k.out.note(RULE["legacy.sse-initial"]);
+  else k.trace.note(RULE["legacy.sse-initial"]);
 
   legacy.copyField(FXSAVE.mxcsr, area);
   if (bv & (SSE | AVX)) {
     legacy.copyField(FXSAVE.mxcsr_mask, area);
-    if (!(bv & SSE)) k.out.note(RULE["legacy.mxcsr-by-avx"]);
-  } else if (k.variant.fixed & SITE["D7"]) {
+    if (!(bv & SSE)) k.trace.note(RULE["legacy.mxcsr-by-avx"]);
+  } else if (k.variant.fixed.has("D7")) {
     // A fix may or may not report the mask too.
     legacy.part(FXSAVE.mxcsr_mask).fill(k.variant.staleByte);
-  } else if (area.get(FXSAVE.mxcsr) !== MXCSR_INIT && k.ships(SITE["D7"])) {
+  } else if (area.get(FXSAVE.mxcsr) !== MXCSR_INIT && k.ships("D7")) {
     legacy.set(FXSAVE.mxcsr, MXCSR_INIT);
-    k.out.note(RULE["legacy.mxcsr-assumed"]);
+    k.trace.note(RULE["legacy.mxcsr-assumed"]);
   }
 }
 
@@ -43,15 +42,15 @@ export function getFpregs(k: Kernel, thread: Thread, fpregs: Span): void {
     if (thread === k.current) {
       k.verifyOwn(thread);
       save(k, thread);
-    } else k.out.note(RULE["fpregs.read-running"]);
+    } else k.trace.note(RULE["fpregs.read-running"]);
   }
   if (isBlank(context.flags)) {
     fpregs.put(0, INITIAL_STATE, 0, FXSAVE.sizeof);
-    k.out.note(RULE["fpregs.read-blank"]);
+    k.trace.note(RULE["fpregs.read-blank"]);
   } else readLegacy(k, context, fpregs);
   fpregs.set(FPREGS.status, context.status);
   fpregs.set(FPREGS.xstatus, context.xstatus);
-  k.out.note(RULE["fpregs.read"]);
+  k.trace.note(RULE["fpregs.read"]);
 }
 
 /** fpu_set_fpregset. */
@@ -70,9 +69,9 @@ export function setFpregs(k: Kernel, thread: Thread, fpregs: Span): void {
 
   const mxcsr = fpregs.get(FXSAVE.mxcsr);
   if (mxcsr & ~k.cpu.mxcsrMask) {
-    if (k.ships(k.cpu.hasXsave ? SITE["D1.xsave"] : SITE["D1.fxsave"])) {
-      k.out.note(RULE["fpregs.mxcsr-unmasked"]);
+    if (k.ships(k.cpu.hasXsave ? "D1.xsave" : "D1.fxsave")) {
+      k.trace.note(RULE["fpregs.mxcsr-unmasked"]);
     } else context.area.set(FXSAVE.mxcsr, mxcsr & k.cpu.mxcsrMask);
   }
-  k.out.note(RULE["fpregs.written"]);
+  k.trace.note(RULE["fpregs.written"]);
 }

@@ -1,19 +1,8 @@
 // The assembly routines through which fpu.c reaches the CPU. FXSAVE and FXRSTOR are used in their
 // 64-bit form, XSAVE and XRSTOR in their 32-bit form.
-import {
-  AVX,
-  AVX512,
-  EXCEPTIONS,
-  FSW_ERRORS,
-  LEGACY,
-  MODELLED,
-  MXCSR_INIT,
-  SSE,
-  XFEATURE_FP_ALL,
-} from "../abi/constants.ts";
+import { AVX, EXCEPTIONS, FSW_ERRORS, LEGACY, MXCSR_INIT, SSE } from "../abi/constants.ts";
 import { FXSAVE, XSAVE } from "../abi/structs.ts";
 import type { Span } from "../base/bytes.ts";
-import { SITE } from "../rules/defects.ts";
 import type { Outcome } from "../rules/outcome.ts";
 import { RULE } from "../rules/rules.ts";
 import { INITIAL_STATE, type Kernel } from "./state.ts";
@@ -29,9 +18,11 @@ export function saveRegisters({ processor, cpu, out }: Kernel, area: Span): void
   if (!cpu.hasXsave) return processor.fxsave(area, true);
 
   const { save, inUse } = processor.hardware;
-  const saved = processor.xsave(save, area, XFEATURE_FP_ALL, false);
-  if (inUse & saved && saved & ~processor.nonInitial()) out.note(RULE["cpu.in-use"]);
-  if (save === "xsaveopt" && cpu.xcr0 & MODELLED & ~saved) out.note(RULE["cpu.stale-bytes"]);
+  const saved = processor.xsave(save, area, cpu.table.saveMask, false);
+  if (inUse & saved && saved & ~processor.nonInitial()) out.trace.note(RULE["cpu.in-use"]);
+  if (save === "xsaveopt" && cpu.xcr0 & cpu.table.bits & ~saved) {
+    out.trace.note(RULE["cpu.stale-bytes"]);
+  }
 }
 
 function restore({ processor, cpu, out }: Kernel, area: Span, mask: number): void {
@@ -44,19 +35,19 @@ function restore({ processor, cpu, out }: Kernel, area: Span, mask: number): voi
 
 /** Clears CR0.TS and loads the registers. */
 export function loadRegisters(k: Kernel, area: Span): void {
-  restore(k, area, XFEATURE_FP_ALL);
+  restore(k, area, k.cpu.table.saveMask);
   if (!k.cpu.hasXsave) return;
   const bv = area.get(XSAVE.xstate_bv);
-  if (k.cpu.xcr0 & MODELLED & ~bv) k.out.note(RULE["cpu.initialised"]);
+  if (k.cpu.xcr0 & k.cpu.table.bits & ~bv) k.trace.note(RULE["cpu.initialised"]);
   if (!(bv & (SSE | AVX)) && area.get(FXSAVE.mxcsr) !== MXCSR_INIT) {
-    k.out.note(RULE["cpu.mxcsr-always"]);
+    k.trace.note(RULE["cpu.mxcsr-always"]);
   }
 }
 
 /** fpinit. */
 export function initialiseRegisters(k: Kernel): void {
-  const leaks = k.processor.nonInitial() & AVX512 && k.ships(SITE["D9"]);
-  restore(k, INITIAL_STATE, leaks ? LEGACY | AVX : XFEATURE_FP_ALL);
+  const leaks = k.processor.nonInitial() & ~(LEGACY | AVX) && k.ships("D9");
+  restore(k, INITIAL_STATE, leaks ? LEGACY | AVX : k.cpu.table.saveMask);
 }
 
 /** fperr_reset, fpxerr_reset and fpdisable. */

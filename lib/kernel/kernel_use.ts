@@ -7,7 +7,6 @@ import {
   KFPU_USE_LWP,
   LEGACY,
 } from "../abi/constants.ts";
-import { SITE } from "../rules/defects.ts";
 import { RULE } from "../rules/rules.ts";
 import { initialiseRegisters } from "./hardware.ts";
 import { restore, save, saveAndReset } from "./lifecycle.ts";
@@ -27,12 +26,12 @@ function initialise(k: Kernel, state: KernelState): void {
 /** kernel_fpu_alloc. */
 export function allocate(k: Kernel, failing: number): KernelState | undefined {
   if (failing >= 1 && failing <= ALLOCATIONS) {
-    k.out.refuse(RULE["kfpu.alloc-fails"], "fail", failing);
+    k.trace.refuse(RULE["kfpu.alloc-fails"], "fail", failing);
     return undefined;
   }
   const state = new KernelState();
   initialise(k, state);
-  k.out.note(RULE["kfpu.alloc"]);
+  k.trace.note(RULE["kfpu.alloc"]);
   return state;
 }
 
@@ -55,17 +54,17 @@ export function begin(k: Kernel, state: KernelState | undefined, flags: number):
     if (state.owner) out.panic(RULE["kfpu.state-busy"], "the kernel FPU state is another thread's");
     if (!state.initialised) {
       initialise(k, state);
-      out.note(RULE["kfpu.reinitialise"]);
+      out.trace.note(RULE["kfpu.reinitialise"]);
     }
     save(k, thread);
-    if (!(state.context.flags & FPU_VALID)) out.assert(!k.ships(SITE["D17"]), "FPU_VALID is set");
+    if (!(state.context.flags & FPU_VALID)) out.assert(!k.ships("D17"), "FPU_VALID is set");
     restore(k, state.context);
     state.owner = thread;
     thread.kernelOps = state;
   }
   if (hasLwp(thread.kind)) thread.context.flags |= FPU_KERNEL;
   thread.inKernelUse = true;
-  out.note(RULE["kfpu.begin"]);
+  out.trace.note(RULE["kfpu.begin"]);
 }
 
 /** kernel_fpu_end. */
@@ -80,12 +79,12 @@ export function end(k: Kernel, state: KernelState | undefined, flags: number): v
   }
   if (isSystem(thread.kind) && thread.kind !== "interrupt") {
     k.processor.taskSwitched = true;
-    out.note(RULE["kfpu.end-disables"]);
+    out.trace.note(RULE["kfpu.end-disables"]);
   }
   thread.inKernelUse = false;
   thread.kernelOps = undefined;
   thread.context.flags &= ~(flags & KFPU_USE_LWP ? FPU_EN | FPU_KERNEL : FPU_KERNEL);
-  out.note(RULE["kfpu.end"]);
+  out.trace.note(RULE["kfpu.end"]);
 }
 
 /** kernel_fpu_ctx_save, then kernel_fpu_no_swtch. */
@@ -104,7 +103,7 @@ export function saveKernelUse(k: Kernel): void {
     kernelOps.initialised = false;
   }
   thread.inKernelUse = false;
-  out.note(RULE["kfpu.switch"]);
+  out.trace.note(RULE["kfpu.switch"]);
 }
 
 /** kernel_fpu_ctx_restore. */
@@ -113,5 +112,5 @@ export function restoreKernelUse(k: Kernel): void {
   if (thread.kernelOps === undefined) return;
   restore(k, thread.kernelOps === "lwp" ? thread.context : thread.kernelOps.context);
   thread.inKernelUse = true;
-  k.out.note(RULE["kfpu.switch"]);
+  k.trace.note(RULE["kfpu.switch"]);
 }

@@ -2,18 +2,15 @@
 import {
   EXCEPTIONS,
   FCW_HARDWARE,
-  FCW_ILLUMOS,
   FPU_EN,
   FPU_VALID,
   isLive,
   LEGACY,
-  MXCSR_INIT,
   X87,
 } from "../abi/constants.ts";
 import { FXSAVE } from "../abi/structs.ts";
 import type { ThreadKind } from "../cases/step.ts";
-import { initialiseX87, isX87Initial, resetX87Words } from "../cpu/x87.ts";
-import { SITE } from "../rules/defects.ts";
+import { resetX87Words } from "../cpu/x87.ts";
 import { type NumberedRule, RULE } from "../rules/rules.ts";
 import {
   clearErrorsAndDisable,
@@ -35,7 +32,7 @@ export function save(k: Kernel, { context }: Thread): void {
   if (!isLive(context.flags)) return;
   saveAndReset(k, context);
   k.current.needsUpdate = true;
-  k.out.note(RULE["thread.save-live"]);
+  k.trace.note(RULE["thread.save-live"]);
 }
 
 /** fp_restore. */
@@ -49,7 +46,7 @@ export function free(k: Kernel, thread: Thread): void {
   if (thread.context.flags & FPU_VALID) return;
   thread.context.flags |= FPU_VALID;
   if (thread === k.current) clearErrorsAndDisable(k);
-  k.out.note(RULE["thread.discard-live"]);
+  k.trace.note(RULE["thread.discard-live"]);
 }
 
 /** freectx, then fp_exec. */
@@ -59,18 +56,18 @@ export function exec(k: Kernel): void {
   thread.hasUserOps = true;
   initialiseRegisters(k);
   thread.context.flags = FPU_EN;
-  k.out.note(RULE["thread.exec"]);
+  k.trace.note(RULE["thread.exec"]);
 }
 
 /** fp_seed. */
-function seed(k: Kernel): void {
+export function seed(k: Kernel): void {
   const { context } = k.current;
   const written = context.flags & FPU_VALID;
   k.current.hasUserOps = true;
   initialiseRegisters(k);
   if (written) restore(k, context);
   context.flags = FPU_EN;
-  k.out.note(written ? RULE["thread.seed-written"] : RULE["thread.seed"]);
+  k.trace.note(written ? RULE["thread.seed-written"] : RULE["thread.seed"]);
 }
 
 /** fp_new_lwp. */
@@ -79,7 +76,7 @@ function inherit(k: Kernel, parent: Thread, child: Thread): void {
   const from = parent.context.area;
   const { context } = child;
   let fcw = from.get(FXSAVE.fcw);
-  if (!(k.savedBits(parent.context) & X87) && fcw !== FCW_HARDWARE && !k.ships(SITE["D13"])) {
+  if (!(k.savedBits(parent.context) & X87) && fcw !== FCW_HARDWARE && !k.ships("D13")) {
     fcw = FCW_HARDWARE;
   }
   context.area.put(0, INITIAL_STATE.clip(0, context.area.length));
@@ -89,7 +86,7 @@ function inherit(k: Kernel, parent: Thread, child: Thread): void {
   context.flags = FPU_EN | FPU_VALID;
   context.status = context.xstatus = 0;
   child.needsUpdate = child.hasUserOps = true;
-  k.out.note(RULE["thread.inherit"]);
+  k.trace.note(RULE["thread.inherit"]);
 }
 
 /** fp_lwp_init; for a fork, the copy of the lwp and fp_lwp_dup; then the context operations. */
@@ -104,19 +101,19 @@ export function create(k: Kernel, kind: ThreadKind): Thread {
     child.needsUpdate = parent.needsUpdate;
   } else if (hasLwp(kind)) {
     context.area = k.newArea();
-    if (!k.cpu.hasXsave && !inherits && k.ships(SITE["D12"])) {
+    if (!k.cpu.hasXsave && !inherits && k.ships("D12")) {
       context.area.fill(k.variant.staleByte);
     }
   }
   if (inherits) inherit(k, parent, child);
-  else k.out.note(RULE["thread.created"]);
+  else k.trace.note(RULE["thread.created"]);
   return child;
 }
 
 /** freectx, then fp_lwp_cleanup. */
 export function destroy(k: Kernel, thread: Thread): void {
   if (thread.hasUserOps) free(k, thread);
-  k.out.note(RULE["thread.exit"]);
+  k.trace.note(RULE["thread.exit"]);
 }
 
 /** fpsave_ctxt. */
@@ -125,7 +122,7 @@ export function saveOnSwitch(k: Kernel): void {
   if (context.flags !== FPU_EN) return;
   saveRegisters(k, context.area);
   context.flags = FPU_EN | FPU_VALID;
-  k.out.note(RULE["thread.switch-out"]);
+  k.trace.note(RULE["thread.switch-out"]);
 }
 
 /** fprestore_ctxt. */
@@ -133,7 +130,7 @@ export function restoreOnSwitch(k: Kernel): void {
   const { context } = k.current;
   if (context.flags !== (FPU_EN | FPU_VALID)) return;
   restore(k, context);
-  k.out.note(RULE["thread.switch-in"]);
+  k.trace.note(RULE["thread.switch-in"]);
 }
 
 /** sys_rtt_common. */
@@ -142,17 +139,9 @@ export function returnToUser(k: Kernel): void {
   if (!(thread.context.flags & FPU_EN)) seed(k);
   else if (thread.needsUpdate) {
     restoreOnSwitch(k);
-    k.out.note(RULE["thread.resume"]);
+    k.trace.note(RULE["thread.resume"]);
   }
   thread.needsUpdate = false;
-}
-
-/** Sets the x87 bit of a saved context, as fpsetcw and fpexterrflt do. */
-export function markX87Saved(k: Kernel, context: Context, site: number): void {
-  if (!(k.savedBits(context) & X87) && !isX87Initial(context.area) && !k.ships(site)) {
-    initialiseX87(context.area);
-  }
-  k.markSaved(context, X87);
 }
 
 /** MXCSR without the bits that the CPU lacks; `rule` is noted if there were any. */
@@ -161,22 +150,6 @@ export function maskedMxcsr(
   mxcsr: number,
   rule: NumberedRule,
 ): number {
-  if (mxcsr & ~cpu.mxcsrMask) out.note(rule);
+  if (mxcsr & ~cpu.mxcsrMask) out.trace.note(rule);
   return mxcsr & cpu.mxcsrMask;
-}
-
-/** fpsetcw. */
-export function setcw(k: Kernel, fcw: number, mxcsr: number): void {
-  const { context } = k.current;
-  if (!(context.flags & FPU_EN)) {
-    if (fcw === FCW_ILLUMOS && mxcsr === MXCSR_INIT) {
-      return k.out.note(RULE["thread.setcw-default"]);
-    }
-    seed(k);
-  }
-  save(k, k.current);
-  markX87Saved(k, context, SITE["D14.fpsetcw"]);
-  context.area.set(FXSAVE.fcw, fcw);
-  context.area.set(FXSAVE.mxcsr, maskedMxcsr(k, mxcsr, RULE["thread.setcw-masked"]));
-  k.out.note(RULE["thread.setcw"]);
 }

@@ -2,19 +2,19 @@
 import { AT_386_FPINFO_FXSAVE, AT_386_FPINFO_XSAVE, XREGS_SLACK } from "../abi/constants.ts";
 import type { Arena, Span } from "../base/bytes.ts";
 import type { Setup, ThreadKind } from "../cases/step.ts";
-import { SITE } from "../rules/defects.ts";
 import { Outcome } from "../rules/outcome.ts";
 import { RULE } from "../rules/rules.ts";
+import { setcw, simdTrap, x87Trap } from "./exceptions.ts";
 import { getFpregs, setFpregs } from "./fpregs.ts";
-import * as kernelUse from "./kernel_use.ts";
-import * as lifecycle from "./lifecycle.ts";
 import { DEBUGGER, type Fpu, NO_STATE, type Variant } from "./seam.ts";
 import { copyin, copyout, setXsave, signalSize } from "./signal.ts";
 import { Kernel, type KernelState, Thread } from "./state.ts";
-import { simdTrap, x87Trap } from "./traps.ts";
+import { preempt, switchIn, switchOut } from "./switches.ts";
 import type { UserMemory } from "./user_memory.ts";
-import { getXregs } from "./xregs_read.ts";
+import { getXregs, xregsSize } from "./xregs_read.ts";
 import { setXregs } from "./xregs_write.ts";
+import * as kernelUse from "./kernel_use.ts";
+import * as lifecycle from "./lifecycle.ts";
 
 export class ModelFpu implements Fpu {
   out: Outcome = new Outcome();
@@ -75,15 +75,25 @@ export class ModelFpu implements Fpu {
   }
 
   switchOut(): void {
-    const k = this.#k;
-    if (k.current.hasUserOps) lifecycle.saveOnSwitch(k);
-    kernelUse.saveKernelUse(k);
+    switchOut(this.#k);
   }
 
   switchIn(): void {
+    switchIn(this.#k);
+  }
+
+  preempt(): void {
+    preempt(this.#k);
+  }
+
+  interleave(switches: number, schedule: readonly number[]): void {
+    this.#kernel.switches = switches;
+    this.#kernel.schedule = schedule;
+  }
+
+  save(): void {
     const k = this.#k;
-    if (k.current.hasUserOps) lifecycle.restoreOnSwitch(k);
-    kernelUse.restoreKernelUse(k);
+    lifecycle.save(k, k.current);
   }
 
   returnToUser(): void {
@@ -95,12 +105,12 @@ export class ModelFpu implements Fpu {
   }
 
   setcw(fcw: number, mxcsr: number): void {
-    lifecycle.setcw(this.#k, fcw, mxcsr);
+    setcw(this.#k, fcw, mxcsr);
   }
 
   auxvInfo(): { type: number; size: number } {
     const { hasXsave, xsaveSize } = this.#kernel.cpu;
-    this.out.note(RULE["thread.auxv"]);
+    this.out.trace.note(RULE["thread.auxv"]);
     return { type: hasXsave ? AT_386_FPINFO_XSAVE : AT_386_FPINFO_FXSAVE, size: xsaveSize };
   }
 
@@ -115,13 +125,17 @@ export class ModelFpu implements Fpu {
   xregsMaxSize(): number {
     const k = this.#k;
     if (k.cpu.hasXsave) return k.cpu.xsaveSize + XREGS_SLACK;
-    const panics = k.ships(SITE["D3.write"]);
+    const panics = k.ships("D3.write");
     k.out.verify(!panics, RULE["proc.xregs-without-xsave"], "fpu_xsave_enabled()");
     return 0;
   }
 
-  xregsGet(thread: number): Span {
-    return getXregs(this.#k, this.#threads[thread]);
+  xregsSize(): number {
+    return xregsSize(this.#k);
+  }
+
+  xregsGet(thread: number, xregs: Span): void {
+    getXregs(this.#k, this.#threads[thread], xregs);
   }
 
   xregsSet(thread: number, xregs: Span): string {
@@ -159,7 +173,7 @@ export class ModelFpu implements Fpu {
 
   kernelFree(state: number): void {
     this.#states[state] = undefined;
-    this.out.note(RULE["kfpu.free"]);
+    this.out.trace.note(RULE["kfpu.free"]);
   }
 
   kernelBegin(state: number, flags: number): void {

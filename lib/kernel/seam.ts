@@ -2,23 +2,28 @@
 // ../callers sit on this, so they are written once for the model and for a compiled fpu.c.
 import type { Arena, Span } from "../base/bytes.ts";
 import { MAX_THREADS, type Setup, type ThreadKind } from "../cases/step.ts";
+import { NO_SITES, type Sites } from "../rules/defects.ts";
 import type { Outcome } from "../rules/outcome.ts";
 import type { UserMemory } from "./user_memory.ts";
 
 /** The thread that /proc runs on when a debugger calls it from another CPU. */
 export const DEBUGGER = MAX_THREADS;
+/** What the other thread of a preemption leaves in the registers. */
+export const STRANGER = { fcw: 0x0c7f, mxcsr: 0x7f80, byte: 0x5a };
 /** A null kfpu_state_t pointer. */
 export const NO_STATE = -1;
 
 /** How an implementation departs from a plain reading of illumos. */
 export interface Variant {
   /** The defect sites that are corrected. */
-  readonly fixed: number;
+  readonly fixed: Sites;
   /** What uninitialised kernel memory holds. */
   readonly staleByte: number;
+  /** Whether traces record the buffers that were handed in. */
+  readonly recordsInputs?: boolean;
 }
 
-export const SHIPPED: Variant = { fixed: 0, staleByte: 0xa5 };
+export const SHIPPED: Variant = { fixed: NO_SITES, staleByte: 0xa5 };
 
 /** Threads and kernel states are small indexes. Any call may throw a Panic or a Crash. */
 export interface Fpu {
@@ -45,6 +50,12 @@ export interface Fpu {
   switchOut(): void;
   /** restorectx. */
   switchIn(): void;
+  /** Both of those, with another thread in between that fills the x87, SSE and AVX registers. */
+  preempt(): void;
+  /** As Step.switches and Step.schedule, for the calls that follow. */
+  interleave(switches: number, schedule: readonly number[]): void;
+  /** fp_save. */
+  save(): void;
   /** The FPU's part of sys_rtt_common. */
   returnToUser(): void;
   free(thread: number): void;
@@ -54,7 +65,9 @@ export interface Fpu {
   simdTrap(): number;
 
   xregsMaxSize(): number;
-  xregsGet(thread: number): Span;
+  xregsSize(thread: number): number;
+  /** Fills a zeroed buffer of that size. */
+  xregsGet(thread: number, xregs: Span): void;
   xregsSet(thread: number, xregs: Span): string;
   /** Fills a zeroed fpregset. */
   fpregsGet(thread: number, fpregs: Span): void;

@@ -3,16 +3,15 @@ import {
   FPU_EN,
   FPU_VALID,
   LEGACY,
-  MODELLED,
   MXCSR_INIT,
   UC_FPU,
   UC_XSAVE,
   UC_XSAVE_VERS,
 } from "../abi/constants.ts";
-import { FPREGS, FXSAVE, FXSAVE_PARKED, UCONTEXT, UCX, ucxLength, XSAVE } from "../abi/structs.ts";
+import { FPREGS, FXSAVE, FXSAVE_PARKED, UCONTEXT, UCX, XSAVE } from "../abi/structs.ts";
 import { type Span, ZEROS } from "../base/bytes.ts";
-import { SITE } from "../rules/defects.ts";
 import { OK } from "../rules/outcome.ts";
+import { Premises } from "../rules/premises.ts";
 import { type NumberedRule, RULE } from "../rules/rules.ts";
 import { maskedMxcsr, save } from "./lifecycle.ts";
 import type { Kernel, Thread } from "./state.ts";
@@ -35,8 +34,8 @@ function fault(
   length: number,
 ): string {
   const hole = memory.firstHole(offset, length)!;
-  out.within(rule, offset + length, hole);
-  return out.refuse(rule, name, BigInt.asUintN(64, memory.base + BigInt(hole)), hole);
+  out.trace.measure(rule, offset + length, hole);
+  return out.trace.refuse(rule, name, BigInt.asUintN(64, memory.base + BigInt(hole)), hole);
 }
 
 /** fpu_signal_size. */
@@ -44,14 +43,14 @@ export function signalSize(k: Kernel, thread: Thread): number {
   verifyEnabled(k, thread);
   if (!k.cpu.hasXsave) return 0;
   save(k, thread);
-  return ucxLength(k.savedBits(thread.context));
+  return k.cpu.table.ucxLength(k.savedBits(thread.context));
 }
 
 /** fpu_signal_copyout. */
 export function copyout(k: Kernel, thread: Thread, memory: UserMemory): string {
   const { out, cpu } = k;
   verifyEnabled(k, thread);
-  if (!cpu.hasXsave) return out.refuse(RULE["ucx.needs-xsave"], "uc_xsave", memory.base);
+  if (!cpu.hasXsave) return out.trace.refuse(RULE["ucx.needs-xsave"], "uc_xsave", memory.base);
   save(k, thread);
 
   const bv = k.savedBits(thread.context) & ~LEGACY;
@@ -59,7 +58,7 @@ export function copyout(k: Kernel, thread: Thread, memory: UserMemory): string {
   for (const { name, bits, index, size } of cpu.components) {
     if (!(bv & bits)) continue;
     if (!memory.write(length, thread.context.area.slice(cpu.offsets[index], size))) {
-      if (k.ships(SITE["D2"])) {
+      if (k.ships("D2")) {
         out.preempt = -1;
         out.assert(false, "t_preempt >= 1");
       }
@@ -75,29 +74,32 @@ export function copyout(k: Kernel, thread: Thread, memory: UserMemory): string {
   if (!memory.write(0, header)) {
     return fault(k, RULE["ucx.out-header-fault"], memory, "uc_xsave", 0, UCX.sizeof);
   }
-  out.note(RULE["ucx.out"]);
+  out.trace.note(RULE["ucx.out"]);
   return OK;
 }
 
-function checkHeader({ out, cpu, setup }: Kernel, header: Span, at: bigint): void {
+function checkHeader({ trace, cpu, setup }: Kernel, header: Span, at: bigint): void {
   const { ucx_vers, ucx_len, ucx_bv } = UCX;
   const length = header.get(ucx_len);
-  const bv = header.get(ucx_bv);
-  const [min, max] = [RULE["ucx.length-min"], RULE["ucx.length-max"]];
-  out.require(header.get(ucx_vers) === UC_XSAVE_VERS, RULE["ucx.version"], header, ucx_vers);
-  out.require(out.within(min, UCX.sizeof, length), min, header, ucx_len);
-  out.require(out.within(max, length, cpu.xsaveSize), max, header, ucx_len);
-  out.require(!(bv & ~cpu.xcr0 || header.high(ucx_bv)), RULE["ucx.bv-enabled"], header, ucx_bv);
-  const excess = Number(at - BigInt.asUintN(64, setup.userLimit - BigInt(length)));
-  if (!out.within(RULE["ucx.user-limit"], excess, 0)) {
-    out.refuse(RULE["ucx.user-limit"], "uc_xsave", at, UCONTEXT[setup.model].uc_xsave.offset);
+  const must = new Premises(trace, header);
+  must.equals(RULE["ucx.version"], ucx_vers, UC_XSAVE_VERS);
+  must.ordered(RULE["ucx.length-min"], ucx_len, UCX.sizeof, length);
+  must.ordered(RULE["ucx.length-max"], ucx_len, length, cpu.xsaveSize);
+  must.hasOnly(RULE["ucx.bv-enabled"], ucx_bv, cpu.xcr0);
+  const [belowLimit, highest] = [
+    RULE["ucx.user-limit"],
+    BigInt.asUintN(64, setup.userLimit - BigInt(length)),
+  ];
+  if (!trace.measure(belowLimit, Number(at - highest), 0)) {
+    trace.refuse(belowLimit, "uc_xsave", at, UCONTEXT[setup.model].uc_xsave.offset);
   }
-  out.require(!(bv & LEGACY), RULE["ucx.bv-legacy"], header, ucx_bv);
+  must.holds(RULE["ucx.bv-legacy"], ucx_bv, !(header.get(ucx_bv) & LEGACY));
 }
 
 /** fpu_signal_copyin_std, for each component. */
 function stageComponents(k: Kernel, header: Span, memory: UserMemory, area: Span): void {
-  const { out, cpu } = k;
+  const { cpu } = k;
+  const must = new Premises(k.trace, header);
   const bv = header.get(UCX.ucx_bv);
   const length = header.get(UCX.ucx_len);
   const address = (offset: number) => BigInt.asUintN(64, memory.base + BigInt(offset));
@@ -105,23 +107,21 @@ function stageComponents(k: Kernel, header: Span, memory: UserMemory, area: Span
   let offset = UCX.sizeof;
   for (const { name, bits, index, size } of cpu.components) {
     if (!(bv & bits)) continue;
-    out.within(RULE["ucx.component-fits"], offset + size, length);
     // The kernel compares addresses, which can wrap.
-    const fits = address(offset + size) <= limit;
-    out.require(fits, RULE["ucx.component-fits"], header, UCX.ucx_len);
-    if (!fits) return;
+    const excess = Number(address(offset + size) - limit);
+    if (!must.ordered(RULE["ucx.component-fits"], UCX.ucx_len, excess, 0)) return;
     if (!memory.read(offset, area.slice(cpu.offsets[index], size))) {
       return void fault(k, RULE["ucx.component-fault"], memory, name, offset, size);
     }
     offset += size;
   }
-  area.set(XSAVE.xstate_bv, bv & MODELLED);
+  area.set(XSAVE.xstate_bv, area.get(XSAVE.xstate_bv) | bv & cpu.table.bits);
 }
 
 /** fpu_signal_copyin_xmm. */
 function stageLegacy(k: Kernel, ucontext: Span, area: Span): void {
   if (!(ucontext.get(UC.uc_flags) & UC_FPU)) {
-    if (k.ships(SITE["D6.context"])) k.out.note(RULE["ucx.legacy-zero"]);
+    if (k.ships("D6.context")) k.trace.note(RULE["ucx.legacy-zero"]);
     else area.set(FXSAVE.mxcsr, MXCSR_INIT);
     return;
   }
@@ -138,20 +138,21 @@ export function copyin(k: Kernel, thread: Thread, ucontext: Span, memory: UserMe
   if (!(ucontext.get(UC.uc_flags) & UC_XSAVE)) return OK;
   const at = memory.base;
   const { offset } = UCONTEXT[k.setup.model].uc_xsave;
-  if (at === 0n) return out.refuse(RULE["ucx.null"], "uc_xsave", at, offset);
-  if (!k.cpu.hasXsave) return out.refuse(RULE["ucx.needs-xsave"], "uc_xsave", at, offset);
+  if (at === 0n) return out.trace.refuse(RULE["ucx.null"], "uc_xsave", at, offset);
+  if (!k.cpu.hasXsave) return out.trace.refuse(RULE["ucx.needs-xsave"], "uc_xsave", at, offset);
 
   const header = k.arena.take(UCX.sizeof);
   if (!memory.read(0, header)) {
     return fault(k, RULE["ucx.header-fault"], memory, "uc_xsave", 0, UCX.sizeof);
   }
+  k.trace.inputs?.push({ kind: "uc_xsave_t", bytes: header });
   checkHeader(k, header, at);
   const area = k.newArea();
+  if (!k.trace.refused) stageLegacy(k, ucontext, area);
   stageComponents(k, header, memory, area);
-  if (out.refused) return out.verdict;
+  if (out.trace.refused) return out.trace.errno;
 
-  out.assert(!(header.get(UCX.ucx_bv) & ~MODELLED), "every bit of ucx_bv was handled");
-  stageLegacy(k, ucontext, area);
+  out.assert(!(header.get(UCX.ucx_bv) & ~k.cpu.table.bits), "every bit of ucx_bv was handled");
   thread.staged = area;
   ucontext.set(UC.uc_flags, ucontext.get(UC.uc_flags) & ~UC_FPU);
   return OK;
@@ -170,5 +171,5 @@ export function setXsave(k: Kernel, thread: Thread, area: Span): void {
   area.copyField(FXSAVE_PARKED, ZEROS);
   context.flags |= FPU_VALID;
   thread.needsUpdate = true;
-  k.out.note(RULE["ucx.restored"]);
+  k.trace.note(RULE["ucx.restored"]);
 }

@@ -5,8 +5,10 @@ import { type Arena, EMPTY, Span } from "../base/bytes.ts";
 import type { Setup, ThreadKind } from "../cases/step.ts";
 import { Processor } from "../cpu/processor.ts";
 import type { Cpu } from "../cpu/profiles.ts";
+import type { SiteName } from "../rules/defects.ts";
 import type { Outcome } from "../rules/outcome.ts";
 import { RULE } from "../rules/rules.ts";
+import type { Trace } from "../rules/trace.ts";
 import type { Variant } from "./seam.ts";
 
 /** avx_initial, whose first 512 bytes are sse_initial. Never written. */
@@ -59,6 +61,9 @@ export function hasLwp(kind: ThreadKind): boolean {
 export class Kernel {
   readonly cpu: Cpu;
   readonly processor: Processor;
+  /** As the fields of the step under way. */
+  switches = 0;
+  schedule: readonly number[] = [];
 
   constructor(
     readonly setup: Setup,
@@ -71,13 +76,17 @@ export class Kernel {
     this.processor = new Processor(setup.cpu, setup.hardware, arena);
   }
 
+  get trace(): Trace {
+    return this.out.trace;
+  }
+
   /** A zeroed save area. Bytes past the last component are left out, as nothing reads them. */
   newArea(): Span {
     return this.arena.take(this.cpu.extent);
   }
 
   /** Called where a known defect would make a difference: whether it does. */
-  ships(site: number): boolean {
+  ships(site: SiteName): boolean {
     return ships(this.variant, this.out, site);
   }
 
@@ -97,8 +106,8 @@ export class Kernel {
   }
 }
 
-export function ships(variant: Variant, out: Outcome, site: number): boolean {
-  if (variant.fixed & site) return false;
-  out.defects |= site;
+export function ships(variant: Variant, out: Outcome, site: SiteName): boolean {
+  if (variant.fixed.has(site)) return false;
+  out.trace.meet(site);
   return true;
 }

@@ -13,7 +13,7 @@ export interface Mapping {
 /** A user address space as seen from one pointer. It can fault at any byte. */
 export class UserMemory {
   readonly mappings: Mapping[] = [];
-  /** The end of the furthest write. */
+  /** The end of the furthest write that did not fault. */
   written = 0;
 
   /** Where regions overlap, the later one is read. Addresses wrap at 2^64. */
@@ -36,7 +36,7 @@ export class UserMemory {
     }
   }
 
-  /** copyin. Like copyout, it moves every byte or none. */
+  /** copyin. Like copyout, it moves the bytes before a hole and then fails. */
   read(offset: number, into: Span): boolean {
     return this.#copy(offset, into, false);
   }
@@ -48,14 +48,14 @@ export class UserMemory {
   }
 
   #copy(offset: number, kernel: Span, outward: boolean): boolean {
-    if (this.firstHole(offset, kernel.length) !== undefined) return false;
+    const hole = this.firstHole(offset, kernel.length);
     for (const { offset: base, data } of this.mappings) {
       const from = Math.max(offset, base);
-      const length = Math.min(offset + kernel.length, base + data.length) - from;
+      const length = Math.min(hole ?? offset + kernel.length, base + data.length) - from;
       if (length <= 0) continue;
       if (outward) data.put(from - base, kernel, from - offset, length);
       else kernel.put(from - offset, data, from - base, length);
     }
-    return true;
+    return hole === undefined;
   }
 }

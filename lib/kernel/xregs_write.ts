@@ -1,23 +1,15 @@
 // fpu_proc_xregs_set: what a prxregset's entries may hold, and what is stored from them.
+import { isComponent, XCR_ENTRY, XSAVE_ENTRY } from "../abi/components.ts";
 import { AVX, FPU_VALID, isBlank, isLive, LEGACY, MXCSR_INIT } from "../abi/constants.ts";
-import {
-  COMPONENTS,
-  entryOfType,
-  FXSAVE,
-  infoOffset,
-  PRX,
-  PRX_INFO,
-  PRX_XCR,
-  XCR_ENTRY,
-  XSAVE,
-  XSAVE_ENTRY,
-} from "../abi/structs.ts";
-import { infoAt, infoCount, lastEntry, type Placement, placementsOf } from "../abi/xregs.ts";
+import { FXSAVE, infoOffset, PRX, PRX_INFO, PRX_XCR, XSAVE } from "../abi/structs.ts";
+import { ILLUMOS, type Placement } from "../abi/table.ts";
+import { infoAt, infoCount, lastEntry, placementsOf } from "../abi/xregs.ts";
 import type { Span } from "../base/bytes.ts";
 import type { Setup } from "../cases/step.ts";
-import { SITE } from "../rules/defects.ts";
-import { OK, type Outcome } from "../rules/outcome.ts";
+import { OK } from "../rules/outcome.ts";
+import { Premises } from "../rules/premises.ts";
 import { RULE } from "../rules/rules.ts";
+import type { Trace } from "../rules/trace.ts";
 import { free, maskedMxcsr } from "./lifecycle.ts";
 import type { Kernel, Thread } from "./state.ts";
 
@@ -27,67 +19,76 @@ const BEYOND_ILP32 = ([
   ["zmm", RULE["xregs.ilp32-zmm"]],
   ["hiZmm", RULE["xregs.ilp32-hi-zmm"]],
 ] as const).map(([name, rule]) => {
-  const entry = COMPONENTS.find((component) => component.name === name)!;
+  const entry = ILLUMOS.components.find((component) => component.name === name)!;
   const registers = entry.elements.filter(({ offset }) => offset >= entry.ilp32Size);
-  return { entry, rule, registers };
+  return { bits: entry.bits, rule, registers };
 });
 
-function checkEntry(out: Outcome, { cpu, model }: Setup, xregs: Span, placement: Placement): void {
-  const { entry, offset: base } = placement;
-  const data = xregs.slice(base, entry.size);
+function checkEntry(
+  trace: Trace,
+  { cpu, model }: Setup,
+  xregs: Span,
+  { entry, offset }: Placement,
+): void {
+  const must = new Premises(trace, xregs.slice(offset, entry.size), offset);
   if (entry === XCR_ENTRY) {
-    const same = data.get(PRX_XCR.xcr0) === cpu.xcr0 && data.high(PRX_XCR.xcr0) === 0;
-    out.require(same, RULE["xregs.xcr0"], data, PRX_XCR.xcr0, base);
-    out.requireZero(RULE["xregs.xfd"], data, PRX_XCR.xfd.elements, base);
-    out.requireZero(RULE["xregs.xcr-pad"], data, PRX_XCR.xcr_pad.elements, base);
+    must.equals(RULE["xregs.xcr0"], PRX_XCR.xcr0, cpu.xcr0);
+    must.zero(RULE["xregs.xfd"], PRX_XCR.xfd.elements);
+    must.zero(RULE["xregs.xcr-pad"], PRX_XCR.xcr_pad.elements);
   } else if (entry === XSAVE_ENTRY) {
-    out.requireZero(RULE["xregs.reserved"], data, XSAVE.xsh_reserved.elements, base);
-    out.requireZero(RULE["xregs.xcomp"], data, XSAVE.xcomp_bv.elements, base);
-    const enabled = !(data.get(XSAVE.xstate_bv) & ~cpu.xcr0 || data.high(XSAVE.xstate_bv));
-    out.require(enabled, RULE["xregs.bv-enabled"], data, XSAVE.xstate_bv, base);
+    must.zero(RULE["xregs.reserved"], XSAVE.xsh_reserved.elements);
+    must.zero(RULE["xregs.xcomp"], XSAVE.xcomp_bv.elements);
+    must.hasOnly(RULE["xregs.bv-enabled"], XSAVE.xstate_bv, cpu.xcr0);
   } else if (model === "ilp32") {
-    for (const beyond of BEYOND_ILP32) {
-      if (beyond.entry === entry) out.requireZero(beyond.rule, data, beyond.registers, base);
+    for (const { bits, rule, registers } of BEYOND_ILP32) {
+      if (bits === entry.bits) must.zero(rule, registers);
     }
   }
 }
 
 /** Records every fault in the entries. It is safe on any bytes that hold a header. */
-export function checkEntries(out: Outcome, setup: Setup, xregs: Span): Placement[] {
-  const placements = placementsOf(xregs);
+export function checkEntries(trace: Trace, setup: Setup, xregs: Span): Placement[] {
+  const placements = placementsOf(setup.cpu.table, xregs);
   let supplied = 0;
   let xsaveAt = -1;
   for (const placement of placements) {
-    checkEntry(out, setup, xregs, placement);
+    checkEntry(trace, setup, xregs, placement);
     supplied |= placement.entry.bits;
     if (placement.entry === XSAVE_ENTRY) xsaveAt = placement.offset;
   }
-  out.require(xsaveAt >= 0, RULE["xregs.xsave-required"], xregs, PRX.pr_ninfo);
-  if (xsaveAt >= 0) {
+  if (new Premises(trace, xregs).holds(RULE["xregs.xsave-required"], PRX.pr_ninfo, xsaveAt >= 0)) {
     const xsave = xregs.slice(xsaveAt);
     const missing = xsave.get(XSAVE.xstate_bv) & setup.cpu.xcr0 & ~supplied;
-    out.require(!missing, RULE["xregs.bv-has-entry"], xsave, XSAVE.xstate_bv, xsaveAt);
+    new Premises(trace, xsave, xsaveAt).holds(
+      RULE["xregs.bv-has-entry"],
+      XSAVE.xstate_bv,
+      !missing,
+    );
   }
   return placements;
 }
 
-function checkTypes(out: Outcome, xregs: Span): void {
+function checkTypes({ trace, cpu }: Kernel, xregs: Span): void {
   for (let i = 0, count = infoCount(xregs); i < count; i++) {
     const info = infoAt(xregs, i);
-    const known = entryOfType(info.get(PRX_INFO.pri_type)) !== undefined;
-    out.require(known, RULE["xregs.known-type"], info, PRX_INFO.pri_type, infoOffset(i));
+    const known = cpu.table.entryOfType(info.get(PRX_INFO.pri_type)) !== undefined;
+    new Premises(trace, info, infoOffset(i)).holds(
+      RULE["xregs.known-type"],
+      PRX_INFO.pri_type,
+      known,
+    );
   }
 }
 
 /** fpu_proc_xregs_xsave_set's choice of MXCSR. */
 function storedMxcsr(k: Kernel, bv: number, written: number): number {
-  if (bv & LEGACY || k.variant.fixed & SITE["D18"]) {
+  if (bv & LEGACY || k.variant.fixed.has("D18")) {
     return maskedMxcsr(k, written, RULE["xregs.mxcsr-masked"]);
   }
-  if (written !== MXCSR_INIT) k.ships(SITE["D18"]);
-  if (bv & AVX) k.out.note(RULE["xregs.mxcsr-default"]);
-  else if (k.ships(SITE["D6.xregs"])) {
-    k.out.note(RULE["xregs.mxcsr-zero"]);
+  if (written !== MXCSR_INIT) k.ships("D18");
+  if (bv & AVX) k.trace.note(RULE["xregs.mxcsr-default"]);
+  else if (k.ships("D6.xregs")) {
+    k.trace.note(RULE["xregs.mxcsr-zero"]);
     return 0;
   }
   return MXCSR_INIT;
@@ -105,16 +106,12 @@ function newSaveArea(k: Kernel, xregs: Span, placements: readonly Placement[]): 
     area.put(k.cpu.offsets[component.index], lastEntry(xregs, placements, component)!);
   }
 
-  let types = 0;
-  let repeated = false;
-  let ignored = false;
-  for (const { entry } of placements) {
-    repeated ||= (types >> entry.type & 1) === 1;
-    ignored ||= entry.bits > LEGACY && !(bv & entry.bits);
-    types |= 1 << entry.type;
-  }
-  if (repeated) k.out.note(RULE["xregs.last-wins"]);
-  if (ignored) k.out.note(RULE["xregs.entry-ignored"]);
+  const repeated = placements.some(({ entry }, i) =>
+    placements.findIndex((p) => p.entry === entry) < i
+  );
+  const ignored = placements.some(({ entry }) => isComponent(entry) && !(bv & entry.bits));
+  if (repeated) k.trace.note(RULE["xregs.last-wins"]);
+  if (ignored) k.trace.note(RULE["xregs.entry-ignored"]);
   return area;
 }
 
@@ -122,9 +119,9 @@ export function setXregs(k: Kernel, thread: Thread, xregs: Span): string {
   const { context } = thread;
   const { out } = k;
   out.verify(k.cpu.hasXsave, RULE["thread.needs-xsave"], "fpu_xsave_enabled()");
-  checkTypes(out, xregs);
-  const placements = checkEntries(out, k.setup, xregs);
-  if (out.refused) return out.verdict;
+  checkTypes(k, xregs);
+  const placements = checkEntries(k.trace, k.setup, xregs);
+  if (out.trace.refused) return out.trace.errno;
 
   if (isLive(context.flags)) {
     k.verifyOwn(thread);
@@ -133,9 +130,9 @@ export function setXregs(k: Kernel, thread: Thread, xregs: Span): string {
   context.area = newSaveArea(k, xregs, placements);
   thread.needsUpdate = true;
   if (isBlank(context.flags)) {
-    if (k.ships(SITE["D8"])) out.note(RULE["xregs.write-blank"]);
+    if (k.ships("D8")) out.trace.note(RULE["xregs.write-blank"]);
     else context.flags |= FPU_VALID;
   }
-  out.note(RULE["xregs.written"]);
+  out.trace.note(RULE["xregs.written"]);
   return OK;
 }

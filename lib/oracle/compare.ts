@@ -1,12 +1,11 @@
 // Whether a step did what was expected, and if not, which field or register differs.
-import { IMAGE_FIELDS } from "../abi/registers.ts";
 import { type Field, hex, type Span } from "../base/bytes.ts";
 import { describeValue } from "../buffers/bit_names.ts";
 import { fieldAt, mapBuffer } from "../buffers/map.ts";
-import { type Case, debuggerOf, type Expectation, type Setup, type Step } from "../cases/step.ts";
+import { debuggerOf, type Expectation, type Setup, type Step, type Steps } from "../cases/step.ts";
 import type { UndefinedRange } from "../cases/types.ts";
 import type { Variant } from "../kernel/seam.ts";
-import type { Observation, Outcome } from "../rules/outcome.ts";
+import type { Outcome } from "../rules/outcome.ts";
 import { runCase } from "./machine.ts";
 
 export interface Difference {
@@ -17,6 +16,10 @@ export interface Difference {
   readonly offset?: number;
   readonly expected: string;
   readonly actual: string;
+  /** For a number, the two values. */
+  readonly values?: readonly [expected: bigint, actual: bigint];
+  /** For a field of a buffer, where it is. */
+  readonly place?: Field;
 }
 
 const BUFFERS = ["data", "ucontext"] as const;
@@ -26,7 +29,7 @@ const SCALARS = ["value", "length", "sp", "preempt", "flags", "update", "ts"] as
 export function isIdentical(a: Outcome, b: Outcome): boolean {
   return a.errno === b.errno && a.value === b.value && a.length === b.length && a.sp === b.sp &&
     a.flags === b.flags && a.update === b.update && a.ts === b.ts && a.preempt === b.preempt &&
-    (a.assertion !== "" || b.assertion === "") && isSameBytes(a.data, b.data) &&
+    b.assertions.length <= a.assertions.length && isSameBytes(a.data, b.data) &&
     isSameBytes(a.ucontext, b.ucontext);
 }
 
@@ -35,7 +38,7 @@ function isSameBytes(a: Span | undefined, b: Span | undefined): boolean {
 }
 
 /** The oracle's outcome of a step twice over, with different junk in uninitialised memory. */
-export type Twins = readonly [Observation, Observation | undefined];
+export type Twins = readonly [Outcome, Outcome | undefined];
 
 /** Bytes are undefined exactly where a run with other junk gives other bytes. */
 export function shadowOf(variant: Variant): Variant {
@@ -44,7 +47,7 @@ export function shadowOf(variant: Variant): Variant {
 
 /** Runs the shadow only if somebody asks. */
 export function lazyTwins(
-  c: Pick<Case, "setup" | "steps">,
+  c: Steps,
   variant: Variant,
   outcomes: readonly Outcome[],
 ): (index: number) => Twins {
@@ -85,7 +88,7 @@ function fieldsOf(
       return mapBuffer({ ...setup, kind: "fpregset", model: debuggerOf(step) }, bytes);
     case "registers.get":
     case "cpu.get":
-      return IMAGE_FIELDS.filter((field) => bytes.has(field));
+      return setup.cpu.table.imageFields.filter((field) => bytes.has(field));
     default:
       return mapBuffer({ ...setup, kind: "uc_xsave_t" }, bytes);
   }
@@ -105,7 +108,15 @@ function bufferDifference(
     const field = fieldAt(fields(), at);
     if (!actual.has(field)) break;
     const show = (bytes: Span) => describeValue(field.name, bytes.big(field));
-    return { key, field: field.name, offset: at, expected: show(expected), actual: show(actual) };
+    return {
+      key,
+      field: field.name,
+      offset: at,
+      expected: show(expected),
+      actual: show(actual),
+      values: [expected.big(field), actual.big(field)],
+      place: field,
+    };
   }
   if (expected.length === actual.length) return undefined;
   const [field, size] = [`length of ${key}`, (bytes: Span) => `${bytes.length} bytes`];
@@ -115,6 +126,14 @@ function bufferDifference(
 function showScalar(key: string, value: number | bigint | boolean): string {
   if (key === "flags") return describeValue("fpu_flags", BigInt(value));
   return typeof value === "bigint" ? hex(value) : String(value);
+}
+
+/** Less what no process, debugger or other kernel code could notice. */
+export function withoutInternals(expected: Expectation, { op }: Step): Expectation {
+  const { flags, update: _, ts, ...noticeable } = expected;
+  if (op === "cpu.get") return { ...noticeable, data: undefined };
+  // With no lwp state to go by, CR0.TS is all that tells the next user whether the FPU is free.
+  return op === "kfpu.end" && flags === 0 ? { ...noticeable, ts } : noticeable;
 }
 
 /** Compares what both sides state. An ASSERT that does not fail is never held against a target. */
@@ -154,11 +173,25 @@ export function firstDifference(
     if (want === undefined || got === undefined || want === got) continue;
     const [first, second] = twins();
     if (first && second && first[key] !== second[key]) continue;
-    return { key, field: key, expected: showScalar(key, want), actual: showScalar(key, got) };
+    return {
+      key,
+      field: key,
+      expected: showScalar(key, want),
+      actual: showScalar(key, got),
+      values: [BigInt(want), BigInt(got)],
+    };
   }
-  if (expected.assertion === false && actual.assertion) {
-    const failed = `failed (${actual.assertion})`;
-    return { key: "assertion", field: "ASSERT", expected: "to hold", actual: failed };
+  const allowed = !expected.assertion || actual.assertions.length === 0
+    ? 0
+    : twins()[0]?.assertions.length || 1;
+  if (expected.assertion !== undefined && actual.assertions.length > allowed) {
+    const wanted = allowed === 0 ? "to hold" : `only ${allowed} to fail`;
+    return {
+      key: "assertion",
+      field: "ASSERT",
+      expected: wanted,
+      actual: `failed (${actual.assertions.join("; ")})`,
+    };
   }
 }
 

@@ -1,6 +1,7 @@
 // The minimal case of each known defect, one for each place that can be fixed on its own.
 import { AVX, SSE, UC_XSAVE } from "../abi/constants.ts";
 import { encodeRegister, type Registers } from "../abi/registers.ts";
+import { ILLUMOS } from "../abi/table.ts";
 import { buildContext, buildFpregs, buildXregs } from "../buffers/build.ts";
 import { spoil } from "../buffers/decode.ts";
 import { readCase } from "../cases/read.ts";
@@ -9,7 +10,11 @@ import type { CaseSetup, CaseStep } from "../cases/types.ts";
 import type { SiteName } from "../rules/defects.ts";
 
 export function setRegister(register: string, value: bigint | number): CaseStep {
-  return { op: "registers.set", register, data: encodeRegister(register, value).toBytes() };
+  return {
+    op: "registers.set",
+    register,
+    data: encodeRegister(ILLUMOS, register, value).toBytes(),
+  };
 }
 
 /** How a case departs from an LP64 process on Haswell, and its steps. */
@@ -39,6 +44,8 @@ function recipes(): Record<SiteName, Recipe> {
   const onlyAvx = { fcw: 0x37f, mxcsr: 0x9fc0, "ymm0.hi": 1 };
   const asRead = buildXregs({ cpu: "haswell", bv: AVX, registers: onlyAvx });
   const writeBack: CaseStep = { op: "xregs.set", data: spoil(asRead, { mxcsr_mask: 0xffff }) };
+  const setcw: CaseStep = { op: "thread.setcw", fcw: 0x27f, mxcsr: 0x9fc0, switches: 1 };
+  const trap: CaseStep[] = [fpregs({ fcw: 0x137e, fsw: 0x8081 }), { op: "trap.x87", switches: 1 }];
   return {
     "D1.xsave": [{}, fpregs({ mxcsr: 0x80001f80 }), read, run],
     "D1.fxsave": [fxsave, fpregs({ mxcsr: 0x80001f80 }), read, run],
@@ -61,7 +68,19 @@ function recipes(): Record<SiteName, Recipe> {
     "D15": [{}, staleX87, { op: "trap.simd" }, read],
     "D16": [{}, ...agent, fpregs({ xmm0: 1 }), { op: "xregs.get" }],
     "D17": [{}, { op: "kfpu.alloc" }, begin, { op: "kfpu.end" }, begin],
-    "D18": [{}, xregs(SSE | AVX, onlyAvx), run, { op: "xregs.get", self: true }, writeBack, read],
+    "D18": [
+      {},
+      xregs(SSE | AVX, onlyAvx),
+      run,
+      { op: "xregs.get", self: true },
+      { op: "thread.stop" },
+      writeBack,
+      read,
+    ],
+    "D19.xsave": [{}, setcw, run],
+    "D19.fxsave": [fxsave, setcw, run],
+    "D20.xsave": [{}, ...trap, run],
+    "D20.fxsave": [fxsave, ...trap, run],
   };
 }
 

@@ -1,18 +1,25 @@
 // Runs a case's steps through the callers, on the model of fpu.c or on a compiled one.
 import { type Arena, EMPTY, lasting } from "../base/bytes.ts";
 import { getContext, setContext } from "../callers/context.ts";
-import * as kernelCode from "../callers/kernel_code.ts";
-import * as proc from "../callers/proc.ts";
 import { getRegisters, peekRegisters, setRegisters } from "../callers/running_code.ts";
-import * as sendsig from "../callers/sendsig.ts";
 import { System } from "../callers/system.ts";
-import * as threads from "../callers/threads.ts";
-import type { Case, Setup, Step } from "../cases/step.ts";
+import {
+  type Case,
+  isOfDebugger,
+  NO_SCHEDULE,
+  type Setup,
+  type Step,
+  type Steps,
+} from "../cases/step.ts";
 import { Panic } from "../facilities/console.ts";
 import { ModelFpu } from "../kernel/model.ts";
 import { type Fpu, SHIPPED, type Variant } from "../kernel/seam.ts";
 import { CRASH, Crash, Outcome, PANIC } from "../rules/outcome.ts";
 import { RULE } from "../rules/rules.ts";
+import * as kernelCode from "../callers/kernel_code.ts";
+import * as proc from "../callers/proc.ts";
+import * as sendsig from "../callers/sendsig.ts";
+import * as threads from "../callers/threads.ts";
 
 /** Returns the step's errno. */
 function perform(system: System, step: Step): string {
@@ -77,6 +84,28 @@ function perform(system: System, step: Step): string {
   }
 }
 
+function performAsImposed(system: System, step: Step): string {
+  const { imposed } = step;
+  if (!imposed || "waived" in imposed) {
+    system.trace.waived = imposed?.waived;
+    return perform(system, step);
+  }
+  if (isOfDebugger(step)) system.threadOf(step);
+  else system.wake();
+  if (step.op === "signal.return") system.task.frames.pop();
+  return imposed.errno;
+}
+
+function performWithSwitches(system: System, step: Step): string {
+  threads.settleBefore(system);
+  if (system.mayBeSwitched) system.fpu.interleave(step.switches, step.schedule);
+  const errno = performAsImposed(system, step);
+  system.fpu.interleave(0, NO_SCHEDULE);
+  system.fpu.current = system.current;
+  threads.settle(system);
+  return errno;
+}
+
 function recordStop(out: Outcome, thrown: unknown): void {
   if (!(thrown instanceof Panic || thrown instanceof Crash)) throw thrown;
   out.errno = thrown instanceof Panic ? PANIC : CRASH;
@@ -98,7 +127,7 @@ export class Machine {
     } catch (thrown) {
       recordStop(out, thrown);
     }
-    this.#boot = out.fatal || out.assertion || out.preempt || out.console ? out : undefined;
+    this.#boot = out.fatal || out.assertions.length || out.preempt || out.console ? out : undefined;
   }
 
   /** No step may follow one whose outcome is fatal. */
@@ -108,14 +137,17 @@ export class Machine {
     const out = system.out = fpu.out = this.#boot ?? new Outcome();
     this.#boot = undefined;
     if (out.fatal) return out;
+    if (system.variant.recordsInputs) out.trace.inputs = [];
     fpu.current = system.subject = system.current;
     try {
-      out.errno = perform(system, step);
+      out.errno = step.switches > 0
+        ? performWithSwitches(system, step)
+        : performAsImposed(system, step);
     } catch (thrown) {
       recordStop(out, thrown);
       return out;
     }
-    if (out.rules.length === 0) out.note(RULE["step.done"]);
+    if (out.trace.rules.length === 0) out.trace.note(RULE["step.done"]);
     if (system.tasks[system.subject]) {
       out.flags = fpu.flags(system.subject);
       out.update = fpu.needsUpdate(system.subject);
@@ -127,7 +159,7 @@ export class Machine {
 
 /** One outcome a step, up to the first that is fatal. */
 export function runCase(
-  { setup, steps }: Pick<Case, "setup" | "steps">,
+  { setup, steps }: Steps,
   variant: Variant = SHIPPED,
   arena: Arena = lasting,
   fpu: Fpu = new ModelFpu(),
@@ -138,6 +170,33 @@ export function runCase(
     const outcome = machine.step(step);
     outcomes.push(outcome);
     if (outcome.fatal) break;
+  }
+  return outcomes;
+}
+
+/** The case with one step's switches taken in one way. */
+export function scheduled<T extends Pick<Case, "steps">>(
+  c: T,
+  index: number,
+  schedule: readonly number[],
+): T {
+  return { ...c, steps: c.steps.with(index, c.steps[index].with({ schedule })) };
+}
+
+/** Runs the case, and then again for each interleaving that a step offers. */
+export function exploreCase(
+  c: Steps,
+  variant: Variant,
+  arena: Arena,
+  fpu: Fpu,
+): Outcome[] {
+  const outcomes = runCase(c, variant, arena, fpu);
+  for (let i = 0; i < outcomes.length; i++) {
+    const { interleavings } = outcomes[i];
+    if (!interleavings) continue;
+    for (const one of interleavings) {
+      one.outcomes = runCase(scheduled(c, i, one.schedule), variant, arena, fpu);
+    }
   }
   return outcomes;
 }

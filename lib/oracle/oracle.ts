@@ -87,14 +87,14 @@ export class Oracle {
   step(step: CaseStep): Verdict {
     const twins = this.#run(readStep(step, this.#setup));
     const [out] = twins;
-    const [fault] = out.faults;
+    const [fault] = out.trace.faults;
     return {
       ...plain<Answer>(observed(out)),
       data: out.data!.toBytes(),
-      rule: out.rule.id,
-      rules: out.rules.map(({ id }) => id),
+      rule: out.trace.rule.id,
+      rules: out.trace.rules.map(({ id }) => id),
       ...fault && { refusal: { ...fault, rule: fault.rule.id } },
-      defects: defectsOf(out.defects),
+      defects: defectsOf(out.trace.defects),
       undefined: undefinedRanges(twins),
       console: out.console?.messages ?? [],
     };
@@ -103,7 +103,8 @@ export class Oracle {
   /** Runs the current thread, and returns its registers, each under its widest name. */
   registers(): Record<string, bigint> {
     const { data } = this.#runCode({ op: "registers.get" });
-    return registersIn({ image: data!, bits: this.#setup.cpu.xcr0 | LEGACY, vectorCount: 16 });
+    const { table, xcr0 } = this.#setup.cpu;
+    return registersIn({ table, image: data!, bits: xcr0 | LEGACY, vectorCount: 16 });
   }
 
   /** Runs the current thread, which changes these registers. */
@@ -112,7 +113,7 @@ export class Oracle {
       this.#runCode({
         op: "registers.set",
         register,
-        data: encodeRegister(register, value).bytes(),
+        data: encodeRegister(this.#setup.cpu.table, register, value).bytes(),
       });
     }
   }
@@ -120,7 +121,7 @@ export class Oracle {
   #runCode(step: CaseStep): Outcome {
     const [out] = this.#run(readStep(step, this.#setup));
     if (out.errno === OK) return out;
-    throw new InputError(`Cannot run the thread: ${out.reason || out.rule.text}`);
+    throw new InputError(`Cannot run the thread: ${out.reason || out.trace.rule.text}`);
   }
 
   #run(step: Step): readonly [Outcome, Outcome | undefined] {

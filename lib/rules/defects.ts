@@ -18,13 +18,13 @@ export interface Defect {
   readonly inFpuC: boolean;
 }
 
-/** What a broken property was about. A defect excuses only those that it lists. */
+/** What a broken property was about; `later` is any component past AVX. A defect excuses only those that it lists. */
 export type Aspect =
   | "x87"
   | "mxcsr"
   | "xmm"
   | "ymm"
-  | "avx512"
+  | "later"
   | "status"
   | "tags"
   | "stale"
@@ -37,7 +37,7 @@ export type Aspect =
   | "unloaded"
   | "crash";
 
-const EVERY_REGISTER: Aspect[] = ["x87", "mxcsr", "xmm", "ymm", "avx512", "status"];
+const EVERY_REGISTER: Aspect[] = ["x87", "mxcsr", "xmm", "ymm", "later", "status"];
 
 const TABLE: readonly (Defect & { readonly breaks: readonly Aspect[] })[] = [{
   id: "D1",
@@ -109,10 +109,11 @@ const TABLE: readonly (Defect & { readonly breaks: readonly Aspect[] })[] = [{
   id: "D9",
   title: "AVX-512 registers survive exec",
   source: "fpinit",
-  shipped: "Initialising the FPU leaves the opmask and zmm registers of whoever ran last.",
+  shipped: "Initialising the FPU leaves the opmask and zmm registers of whoever ran last. " +
+    "This is known only for float.s as of 2018, as no later copy was found.",
   corrected: "Every enabled component is initialised.",
   inFpuC: false,
-  breaks: ["avx512"],
+  breaks: ["later"],
 }, {
   id: "D10",
   title: "Negative zero gets the wrong tag",
@@ -189,6 +190,24 @@ const TABLE: readonly (Defect & { readonly breaks: readonly Aspect[] })[] = [{
   corrected: "The written MXCSR is used, whatever xstate_bv says.",
   inFpuC: true,
   breaks: ["mxcsr"],
+}, {
+  id: "D19",
+  title: "A switch loses new control words",
+  source: "fpsetcw",
+  shipped: "Preemption is enabled between saving the state and writing to it. A switch there " +
+    "loads the registers again, and the next save overwrites what is written afterwards.",
+  corrected: "No switch loses a write. Any guard that achieves this will do.",
+  inFpuC: true,
+  breaks: ["x87", "mxcsr"],
+}, {
+  id: "D20",
+  title: "A switch leaves an x87 exception pending",
+  source: "fpexterrflt",
+  shipped: "Preemption is enabled between saving the state and clearing its exception flags. " +
+    "After a switch there, the flags stay set and the thread traps again.",
+  corrected: "No switch loses a write. Any guard that achieves this will do.",
+  inFpuC: true,
+  breaks: ["x87", "status"],
 }];
 
 /** The known defects of illumos. */
@@ -198,47 +217,42 @@ export const DEFECTS: readonly Defect[] = TABLE.map(({ breaks: _, ...defect }) =
 // deno-fmt-ignore
 const SITE_NAMES = [
   "D1.xsave", "D1.fxsave", "D2", "D3.write", "D3.read", "D4", "D5", "D6.xregs", "D6.context", "D7",
-  "D8", "D9", "D10", "D11", "D12", "D13", "D14.fpsetcw", "D14.trap", "D15", "D16", "D17", "D18",
+  "D8", "D9", "D10", "D11", "D12", "D13", "D14.fpsetcw", "D14.trap", "D15", "D16", "D17", "D18", "D19.xsave", "D19.fxsave", "D20.xsave", "D20.fxsave",
 ] as const;
 export type SiteName = typeof SITE_NAMES[number];
 
-/** Each site's bit, in a set of sites. */
-export const SITE = Object.fromEntries(SITE_NAMES.map((name, i) => [name, 1 << i])) as Readonly<
-  Record<SiteName, number>
->;
-export const ALL_SITES: number = (1 << SITE_NAMES.length) - 1;
+export type Sites = ReadonlySet<SiteName>;
+export const NO_SITES: Sites = new Set();
+export const ALL_SITES: Sites = new Set(SITE_NAMES);
 
-const defectOfSite = (name: string) => name.split(".")[0];
+export function defectOfSite(site: string): string {
+  return site.split(".")[0];
+}
 
 /** The sites of the given defects; a site's own name stands for it alone. */
-export function sitesOf(ids: readonly string[]): number {
-  let sites = 0;
-  for (const id of ids) {
+export function sitesOf(ids: readonly string[]): Sites {
+  return new Set(ids.flatMap((id) => {
     const names = SITE_NAMES.filter((name) => name === id || defectOfSite(name) === id);
     if (names.length === 0) throw unknownName("defect", id, TABLE.map((defect) => defect.id));
-    for (const name of names) sites |= SITE[name];
-  }
-  return sites;
+    return names;
+  }));
 }
 
 /** The defects that have any of these sites. */
-export function defectsOf(sites: number): string[] {
-  return [...new Set(SITE_NAMES.filter((name) => sites & SITE[name]).map(defectOfSite))];
+export function defectsOf(sites: Iterable<SiteName>): string[] {
+  const ids = new Set([...sites].map(defectOfSite));
+  return TABLE.map(({ id }) => id).filter((id) => ids.has(id));
 }
 
 /** The shortest list that sitesOf turns back into `sites`. */
-export function siteNames(sites: number): string[] {
+export function siteNames(sites: Sites): string[] {
   return defectsOf(sites).flatMap((id) =>
-    sitesOf([id]) & ~sites ? SITE_NAMES.filter((name) => SITE[name] & sites & sitesOf([id])) : [id]
+    [...sitesOf([id])].every((name) => sites.has(name))
+      ? [id]
+      : [...sitesOf([id])].filter((name) => sites.has(name))
   );
 }
 
-const EXCUSES = new Map<Aspect, number>();
-for (const { id, breaks } of TABLE) {
-  for (const aspect of breaks) EXCUSES.set(aspect, (EXCUSES.get(aspect) ?? 0) | sitesOf([id]));
-}
-
-/** The sites that can break a property about `aspect`. */
-export function sitesThatBreak(aspect: Aspect): number {
-  return EXCUSES.get(aspect) ?? 0;
+export function canBreak(site: SiteName, aspect: Aspect): boolean {
+  return TABLE.find(({ id }) => id === defectOfSite(site))!.breaks.includes(aspect);
 }

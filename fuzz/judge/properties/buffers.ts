@@ -1,15 +1,22 @@
 // What each accepted read and write of a buffer promises.
-import { FCW_HARDWARE, UC_FPU, UC_XSAVE } from "../../../lib/abi/constants.ts";
-import { FPREGS, FPREGS32, FXSAVE, PRX, UCONTEXT, UCX } from "../../../lib/abi/structs.ts";
-import { placementsOf } from "../../../lib/abi/xregs.ts";
+import { FCW_HARDWARE, SS_ONSTACK, UC_FPU, UC_XSAVE } from "../../../lib/abi/constants.ts";
+import {
+  FPREGS,
+  FPREGS32,
+  FXSAVE,
+  PRX,
+  STACK_PAD,
+  UCONTEXT,
+  UCX,
+} from "../../../lib/abi/structs.ts";
 import type { Span } from "../../../lib/base/bytes.ts";
 import type { Step } from "../../../lib/cases/step.ts";
 import type { Outcome } from "../../../lib/rules/outcome.ts";
-import { KnownRegisters } from "./known_registers.ts";
+import { entriesListed, type KnownRegisters } from "./known_registers.ts";
 import type { Account, Ledger } from "./ledger.ts";
 
 export function xregsWritten(ledger: Ledger, account: Account, { data }: Step): void {
-  const written = new KnownRegisters().xregs(data, placementsOf(data), true);
+  const written = ledger.unknown().xregs(entriesListed(data), true);
   const writtenBack = account.lastXregs?.equals(data);
   if (writtenBack && written.mxcsrOr !== undefined) written.mxcsr = written.mxcsrOr;
   ledger.wrote(account, written, writtenBack ? "read-write-read" : "write-then-read");
@@ -19,15 +26,25 @@ export function xregsWritten(ledger: Ledger, account: Account, { data }: Step): 
 export function xregsRead(ledger: Ledger, account: Account, step: Step, out: Outcome): void {
   const { data } = out;
   if (!data?.length || step.offset > 0) return;
-  const placements = placementsOf(data);
+  const listed = entriesListed(data);
+  const kinds = listed.map(({ type }) =>
+    ledger.setup.cpu.table.entries.find((entry) => entry.type === type)
+  );
   const whole = data.length >= PRX.sizeof && data.get(PRX.pr_size) === data.length &&
-    data.get(PRX.pr_ninfo) === placements.length;
+    data.get(PRX.pr_ninfo) === listed.length &&
+    listed.every(({ bytes }, i) => bytes.length === kinds[i]?.size);
   ledger.check(whole, "well-formed", "size", "pr_size");
-  for (const { entry, offset } of placements) {
-    ledger.check(offset % entry.readAlign === 0, "well-formed", "layout", "pri_offset");
-  }
+  listed.forEach(({ offset }, i) =>
+    ledger.check(
+      offset % (kinds[i]?.readAlign ?? 1) === 0,
+      "well-formed",
+      "layout",
+      "pri_offset",
+      offset,
+    )
+  );
   if (!ledger.isReadable(account, step, out)) return;
-  ledger.read(account, new KnownRegisters().xregs(data, placements, false));
+  ledger.read(account, ledger.unknown().xregs(listed, false));
   account.lastXregs = data;
 }
 
@@ -35,7 +52,7 @@ export function fpregsWritten(ledger: Ledger, account: Account, step: Step): voi
   const narrow = step.debugger === "ilp32" || step.data.length < FPREGS.sizeof;
   const fpregs = step.data.clip(0, (narrow ? FPREGS32 : FPREGS).sizeof);
   if (fpregs.length < FPREGS32.sizeof) return;
-  ledger.wrote(account, new KnownRegisters().fpregs(fpregs, true));
+  ledger.wrote(account, ledger.unknown().fpregs(fpregs, true));
   account.reservedWritten ||= !narrow;
 }
 
@@ -55,7 +72,7 @@ function seeFpregs(ledger: Ledger, account: Account, fpregs: Span): KnownRegiste
   else if (!account.reservedWritten) {
     ledger.check(fpregs.part(FXSAVE.reserved).isZero(), "no-stale-bytes", "stale", "fx_reserved");
   }
-  return new KnownRegisters().fpregs(fpregs, false);
+  return ledger.unknown().fpregs(fpregs, false);
 }
 
 export function fpregsRead(ledger: Ledger, account: Account, step: Step, out: Outcome): void {
@@ -70,9 +87,9 @@ export function fpregsRead(ledger: Ledger, account: Account, step: Step, out: Ou
 export function contextWritten(ledger: Ledger, account: Account, { ucontext, memory }: Step): void {
   const uc = UCONTEXT[ledger.setup.model];
   const flags = ucontext.has(uc.uc_flags) ? ucontext.get(uc.uc_flags) : 0;
-  const written = new KnownRegisters();
+  const written = ledger.unknown();
   if (flags & UC_XSAVE && ucontext.has(uc.uc_xsave)) {
-    account.known = new KnownRegisters();
+    account.known = ledger.unknown();
     written.initialX87(FCW_HARDWARE).initialSse();
     // A uc_xsave_t that is spread over several regions is left for the next read to show.
     const [region] = memory;
@@ -91,9 +108,16 @@ export function contextWritten(ledger: Ledger, account: Account, { ucontext, mem
 export function contextRead(ledger: Ledger, account: Account, step: Step, out: Outcome): void {
   const { ucontext, data, length } = out;
   const uc = UCONTEXT[ledger.setup.model];
-  let seen = new KnownRegisters();
+  let seen = ledger.unknown();
   if (ucontext?.length === uc.sizeof) {
-    ledger.check(ucontext.part(uc.uc_pad).isZero(), "no-stale-bytes", "stale", "uc_pad");
+    // On an alternate stack, the first word is the padding of the stack_t that the process gave.
+    const given = ucontext.get(uc.ss_flags) === SS_ONSTACK ? STACK_PAD.size : 0;
+    ledger.check(
+      ucontext.part(uc.uc_pad).clip(given).isZero(),
+      "no-stale-bytes",
+      "stale",
+      "uc_pad",
+    );
     if (step.op === "signal.deliver" && !(ucontext.get(uc.uc_flags) & UC_XSAVE)) {
       ledger.check(ucontext.part(uc.uc_xsave).isZero(), "no-stale-bytes", "stale", "uc_xsave");
     }
@@ -107,4 +131,22 @@ export function contextRead(ledger: Ledger, account: Account, step: Step, out: O
     if (data.length >= UCX.sizeof) seen.ucx(data);
   }
   ledger.read(account, seen);
+}
+
+/** A 32-bit process can be read holding registers that may not be written to it. */
+export function xregsRefused(
+  ledger: Ledger,
+  account: Account,
+  step: Step,
+  { errno }: Outcome,
+): void {
+  const isOwnOutput = ledger.setup.model === "lp64" && step.debugger !== "ilp32" &&
+    account.lastXregs?.equals(step.data);
+  const isStopped = errno !== "EBUSY" && errno !== "ENOENT";
+  ledger.check(
+    !(isOwnOutput && isStopped) || ledger.sawReservedMxcsr,
+    "own-output-accepted",
+    "layout",
+    "prxregset",
+  );
 }

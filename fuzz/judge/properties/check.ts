@@ -1,12 +1,10 @@
 // The properties watch a target's answers go by, and never look inside it.
-import { MODELLED } from "../../../lib/abi/constants.ts";
 import { type Arena, lasting } from "../../../lib/base/bytes.ts";
-import type { Case, Step } from "../../../lib/cases/step.ts";
+import type { Step, Steps } from "../../../lib/cases/step.ts";
 import { CRASH, OK, type Outcome, PANIC } from "../../../lib/rules/outcome.ts";
-import * as buffers from "./buffers.ts";
-import { KnownRegisters } from "./known_registers.ts";
 import { type Account, Ledger } from "./ledger.ts";
 import type { Violation } from "./list.ts";
+import * as buffers from "./buffers.ts";
 import * as threads from "./threads.ts";
 
 function accepted(ledger: Ledger, account: Account, step: Step, out: Outcome, arena: Arena): void {
@@ -62,16 +60,26 @@ function checkPanic(ledger: Ledger, { op }: Step, out: Outcome): void {
 
 function observe(ledger: Ledger, step: Step, out: Outcome, arena: Arena): void {
   ledger.check(out.errno !== CRASH, "no-crash", "crash", "crash");
-  ledger.check(!out.preempt, "preempt-balanced", "preempt", "t_preempt");
-  ledger.voided ||= out.errno !== "EPERM" && threads.isMisuse(ledger, step);
+  ledger.check(!out.preempt, "preempt-balanced", "preempt", "t_preempt", out.preempt);
+  ledger.misused ||= out.errno !== "EPERM" && threads.isMisuse(ledger, step);
+  ledger.voided ||= ledger.misused || step.op === "kernel.call" && out.errno !== "EPERM";
   if (ledger.voided || out.errno === CRASH) return;
   if (out.errno === PANIC) return checkPanic(ledger, step, out);
   // illumos asserts that it never enables a component that it has no format for.
-  const enablesUnknown = (ledger.setup.cpu.xcr0 & ~MODELLED) !== 0;
-  ledger.check(!out.assertion || enablesUnknown, "no-assertion", "assertion", "ASSERT");
+  const enablesUnknown = (ledger.setup.cpu.xcr0 & ~ledger.setup.cpu.table.bits) !== 0;
+  ledger.check(
+    out.assertions.length === 0 || enablesUnknown,
+    "no-assertion",
+    "assertion",
+    "ASSERT",
+    out.assertions.length,
+  );
 
+  if (step.switches > 0) ledger.own.running = true;
   if (step.op === "thread.create" && out.errno === OK) return threads.threadCreated(ledger, step);
-  if (step.op === "signal.return") threads.signalReturned(ledger, out.errno === OK);
+  if (step.op === "signal.return" && out.errno !== "EPERM") {
+    threads.signalReturned(ledger, out.errno === OK);
+  }
   const account = ledger.subjectOf(step);
   if (!account) return;
   if (out.flags === undefined && (step.self || !/^(xregs|fpregs|proc|context)/.test(step.op))) {
@@ -79,21 +87,32 @@ function observe(ledger: Ledger, step: Step, out: Outcome, arena: Arena): void {
   }
   if (step.op === "proc.write") {
     // Messages before a refused one keep their effect.
-    account.known = new KnownRegisters();
+    account.known = ledger.unknown();
     account.reservedWritten = true;
   } else if (out.errno === OK) accepted(ledger, account, step, out, arena);
-  else account.promise = "refusal-changes-nothing";
+  else {
+    if (step.op === "xregs.set") buffers.xregsRefused(ledger, account, step, out);
+    account.promise = "refusal-changes-nothing";
+  }
 }
 
-/** Every property that the outcomes break, in order of step. */
-export function checkProperties(
-  { setup, steps }: Pick<Case, "setup" | "steps">,
-  outcomes: readonly Outcome[],
-  arena: Arena = lasting,
-): readonly Violation[] {
+function watch({ setup, steps }: Steps, outcomes: readonly Outcome[], arena: Arena): Ledger {
   const ledger = new Ledger(setup);
   for (; ledger.step < outcomes.length; ledger.step++) {
     observe(ledger, steps[ledger.step], outcomes[ledger.step], arena);
   }
-  return ledger.violations;
+  return ledger;
+}
+
+/** Every property that the outcomes break, in order of step. */
+export function checkProperties(
+  c: Steps,
+  outcomes: readonly Outcome[],
+  arena: Arena = lasting,
+): readonly Violation[] {
+  return watch(c, outcomes, arena).violations;
+}
+
+export function breaksContract(c: Steps, outcomes: readonly Outcome[]): boolean {
+  return watch(c, outcomes, lasting).misused;
 }

@@ -10,6 +10,7 @@ import { Oracle } from "../../../lib/oracle/oracle.ts";
 import { ALL_SITES } from "../../../lib/rules/defects.ts";
 import type { Outcome } from "../../../lib/rules/outcome.ts";
 import { judge } from "../judge.ts";
+import { termsOf } from "../terms.ts";
 import { checkProperties } from "./check.ts";
 import type { PropertyId } from "./list.ts";
 
@@ -32,6 +33,7 @@ const FAULTS: Record<PropertyId, [spoil: (last: Outcome) => unknown, ...steps: C
     ...s.setContext(),
     ucontext: first(s.getContext()).ucontext,
   }, s.getFpregs],
+  "own-output-accepted": [answer({ errno: "EINVAL" }), s.deliver, s.sigreturn],
   "views-agree": [xmm0, s.getXregs, s.getFpregs],
   "proc-matches-cpu": [xmm0, s.getXregs, s.getRegisters],
   "refusal-changes-nothing": [xmm0, s.setXregs({ pr_flags: 1 }), s.getFpregs],
@@ -55,7 +57,7 @@ const FAULTS: Record<PropertyId, [spoil: (last: Outcome) => unknown, ...steps: C
   "mxcsr-fits": [flip(26), s.getFpregs],
   "restore-never-faults": [answer({ errno: "PANIC" }), s.resume],
   "no-panic": [answer({ errno: "PANIC" }), s.getXregs],
-  "no-assertion": [answer({ assertion: "x" }), s.getXregs],
+  "no-assertion": [answer({ assertions: ["x"] }), s.getXregs],
   "no-crash": [answer({ errno: "CRASH" }), s.getXregs],
   "within-buffer": [answer({ length: 17 }), s.getContext()],
   "frame-size": [answer({ value: 272 }), s.deliver],
@@ -81,8 +83,8 @@ for (const [property, [spoil, ...steps]] of Object.entries(FAULTS)) {
 Deno.test("a known defect does not hide another fault in the same register", () => {
   const c = cook("D1", [{}, s.setFpregs(s.RESERVED_MXCSR), s.getFpregs]);
   const [expected, actual] = [runCase(c), runCase(c)];
-  assert.equal(judge(c, SHIPPED, expected, actual).violation, undefined);
+  assert.equal(judge(c, termsOf(), expected, actual).violation, undefined);
   flip(27)(actual[1]);
-  const { mismatch, violation } = judge(c, SHIPPED, expected, actual);
+  const { mismatch, violation } = judge(c, termsOf(), expected, actual);
   assert.deepEqual([mismatch?.field, violation?.property], ["mxcsr", "mxcsr-fits"]);
 });

@@ -1,17 +1,28 @@
 // What is known of a thread's registers, from the buffers that went in and came out. This uses the
-// formats' layouts and what the manuals promise, and none of the oracle's logic.
-import { FCW_HARDWARE, FCW_ILLUMOS, MXCSR_INIT, SSE, X87 } from "../../../lib/abi/constants.ts";
+// formats' layouts and what the manuals promise, and none of the oracle's logic: not even its
+// way of finding the entries of a prxregset.
+import { type Component, type Entry, XSAVE_ENTRY } from "../../../lib/abi/components.ts";
 import {
-  COMPONENTS,
+  AVX,
+  FCW_HARDWARE,
+  FCW_ILLUMOS,
+  MXCSR_INIT,
+  PKRU,
+  SSE,
+  TILE_CONFIG_BIT,
+  X87,
+} from "../../../lib/abi/constants.ts";
+import {
   FPREGS,
   FPREGS32,
   FXSAVE,
+  PRX,
+  PRX_INFO,
   ST_SIZE,
   UCX,
   XSAVE,
-  XSAVE_ENTRY,
 } from "../../../lib/abi/structs.ts";
-import { lastEntry, type Placement } from "../../../lib/abi/xregs.ts";
+import type { StateTable } from "../../../lib/abi/table.ts";
 import { type Field, type Span, ZEROS } from "../../../lib/base/bytes.ts";
 import type { Aspect } from "../../../lib/rules/defects.ts";
 
@@ -22,15 +33,53 @@ const FCW_BITS = 0x1f3f;
 const FSW_BITS = 0x7f7f;
 
 const HALF = FPREGS32.xmm.size;
-/** The vector registers in a register image. xmm is split, since 32-bit formats hold half. */
-export const BANKS: readonly Field[] = [
+/** xmm is split, since 32-bit formats hold half. The components of the table follow these. */
+const XMM_BANKS: readonly Field[] = [
   { name: "xmm0-7", offset: FXSAVE.xmm.offset, size: HALF },
   { name: "xmm8-15", offset: FXSAVE.xmm.offset + HALF, size: HALF },
-  ...COMPONENTS.map(({ image }) => image),
 ];
-const ASPECTS: readonly Aspect[] = ["xmm", "xmm", "ymm", "avx512", "avx512", "avx512"];
 const [XMM_LOW, XMM_HIGH, FIRST_COMPONENT] = [0, 1, 2];
-const ZERO_BANKS = BANKS.map(({ size }) => ZEROS.slice(0, size));
+const ZERO_HALF = ZEROS.slice(0, HALF);
+
+/** The vector registers and declared components in a register image. */
+export function banksOf({ components }: StateTable): Field[] {
+  return [...XMM_BANKS, ...components.map(({ image }) => image)];
+}
+
+/** An entry of a prxregset, as the properties read one for themselves. */
+export interface Listed {
+  readonly type: number;
+  readonly offset: number;
+  readonly bytes: Span;
+}
+
+/** The rows of a prxregset's table that lie within it, with their data cut short if need be. */
+export function entriesListed(xregs: Span): Listed[] {
+  const listed: Listed[] = [];
+  const end = xregs.has(PRX.pr_ninfo) ? PRX.sizeof + xregs.get(PRX.pr_ninfo) * PRX_INFO.sizeof : 0;
+  for (
+    let at = PRX.sizeof;
+    at + PRX_INFO.sizeof <= Math.min(end, xregs.length);
+    at += PRX_INFO.sizeof
+  ) {
+    const row = xregs.slice(at);
+    const offset = row.get(PRX_INFO.pri_offset);
+    listed.push({
+      type: row.get(PRX_INFO.pri_type),
+      offset,
+      bytes: xregs.clip(offset, row.get(PRX_INFO.pri_size)),
+    });
+  }
+  return listed;
+}
+
+/** Whether `now` can be what became of `before` in a component that does not hold every value. */
+function mayHaveSettled({ bits }: Component, before: Span, now: Span): boolean {
+  if (bits === PKRU) return before.clip(0, 4).equals(now.clip(0, 4)) && now.clip(4).isZero();
+  // Which configurations load is the CPU's business.
+  return bits === TILE_CONFIG_BIT && now.isZero();
+}
+
 const ZERO_ST = ZEROS.part(FXSAVE.st);
 
 function conflict(a: Maybe, b: Maybe, bits: number): boolean {
@@ -59,18 +108,13 @@ export class KnownRegisters {
   mxcsrOr: Maybe = undefined;
   status: Maybe = undefined;
   xstatus: Maybe = undefined;
-  readonly banks: (Span | undefined)[] = [
-    undefined,
-    undefined,
-    undefined,
-    undefined,
-    undefined,
-    undefined,
-  ];
+  readonly banks: (Span | undefined)[] = [];
+
+  constructor(private readonly table: StateTable) {}
 
   /** The registers after exec. */
-  static fresh(): KnownRegisters {
-    return new KnownRegisters().initialX87(FCW_ILLUMOS).initialSse().initialComponents();
+  static fresh(table: StateTable): KnownRegisters {
+    return new KnownRegisters(table).initialX87(FCW_ILLUMOS).initialSse().initialComponents();
   }
 
   initialX87(fcw: number): this {
@@ -82,12 +126,14 @@ export class KnownRegisters {
 
   initialSse(): this {
     this.mxcsr = MXCSR_INIT;
-    this.banks[XMM_LOW] = this.banks[XMM_HIGH] = ZERO_BANKS[XMM_LOW];
+    this.banks[XMM_LOW] = this.banks[XMM_HIGH] = ZERO_HALF;
     return this;
   }
 
   initialComponents(): this {
-    for (let i = FIRST_COMPONENT; i < BANKS.length; i++) this.banks[i] = ZERO_BANKS[i];
+    for (const { index, size } of this.table.components) {
+      this.banks[FIRST_COMPONENT + index] = ZEROS.slice(0, size);
+    }
     return this;
   }
 
@@ -109,8 +155,8 @@ export class KnownRegisters {
     this.tags = bytes.get(FXSAVE.ftw);
     this.st = bytes.part(FXSAVE.st);
     this.mxcsr = bytes.get(FXSAVE.mxcsr);
-    this.banks[XMM_LOW] = bytes.part(BANKS[XMM_LOW]);
-    this.banks[XMM_HIGH] = bytes.part(BANKS[XMM_HIGH]);
+    this.banks[XMM_LOW] = bytes.part(XMM_BANKS[XMM_LOW]);
+    this.banks[XMM_HIGH] = bytes.part(XMM_BANKS[XMM_HIGH]);
     return this;
   }
 
@@ -129,12 +175,12 @@ export class KnownRegisters {
     this.st = bytes.part(FPREGS32.st);
     this.mxcsr = bytes.get(FPREGS32.mxcsr);
     this.banks[XMM_LOW] = bytes.part(FPREGS32.xmm);
-    if (written) this.banks[XMM_HIGH] = ZERO_BANKS[XMM_HIGH];
+    if (written) this.banks[XMM_HIGH] = ZERO_HALF;
     return this;
   }
 
   image(bytes: Span, xcr0: number): this {
-    for (const { bits, image, index } of COMPONENTS) {
+    for (const { bits, image, index } of this.table.components) {
       if (xcr0 & bits && bytes.has(image)) this.banks[FIRST_COMPONENT + index] = bytes.part(image);
     }
     return this.legacy(bytes);
@@ -144,9 +190,9 @@ export class KnownRegisters {
   ucx(bytes: Span): this {
     const bv = bytes.get(UCX.ucx_bv);
     let offset = UCX.sizeof;
-    for (const { bits, size, index } of COMPONENTS) {
+    for (const { bits, size, index } of this.table.components) {
       const bank = FIRST_COMPONENT + index;
-      if (!(bv & bits)) this.banks[bank] = ZERO_BANKS[bank];
+      if (!(bv & bits)) this.banks[bank] = ZEROS.slice(0, size);
       else if ((offset += size) <= bytes.length) {
         this.banks[bank] = bytes.slice(offset - size, size);
       }
@@ -155,40 +201,47 @@ export class KnownRegisters {
   }
 
   /** A read shows every register as it is; a write sets those with a clear bit to their default. */
-  xregs(bytes: Span, placements: readonly Placement[], written: boolean): this {
-    const xsave = lastEntry(bytes, placements, XSAVE_ENTRY);
+  xregs(listed: readonly Listed[], written: boolean): this {
+    const last = ({ type, size }: Entry) =>
+      listed.findLast((one) => one.type === type && one.bytes.length === size)?.bytes;
+    const xsave = last(XSAVE_ENTRY);
     if (!xsave) return this;
     const bv = written ? xsave.get(XSAVE.xstate_bv) : ~0;
     this.legacy(xsave);
     if (!(bv & X87)) this.initialX87(FCW_HARDWARE);
     if (!(bv & SSE)) this.initialSse().mxcsrOr = xsave.get(FXSAVE.mxcsr);
-    for (const component of COMPONENTS) {
+    for (const component of this.table.components) {
       const bank = FIRST_COMPONENT + component.index;
-      this.banks[bank] = bv & component.bits
-        ? lastEntry(bytes, placements, component)
-        : ZERO_BANKS[bank];
+      this.banks[bank] = bv & component.bits ? last(component) : ZEROS.slice(0, component.size);
     }
     return this;
   }
 
   /** Calls `report` for each part that both know, and know differently. */
-  compare(seen: KnownRegisters, report: { mismatch(aspect: Aspect, what: string): void }): void {
-    if (conflict(this.fcw, seen.fcw, FCW_BITS)) report.mismatch("x87", "fcw");
-    if (conflict(this.fsw, seen.fsw, FSW_BITS)) report.mismatch("x87", "fsw");
-    if (conflict(this.tags, seen.tags, ~0)) report.mismatch("x87", "ftw");
-    if (this.st && seen.st && !sameStack(this.st, seen.st)) report.mismatch("x87", "st0-7");
+  compare(
+    seen: KnownRegisters,
+    report: (aspect: Aspect, what: string, value: number | Span) => void,
+  ): void {
+    if (conflict(this.fcw, seen.fcw, FCW_BITS)) report("x87", "fcw", seen.fcw!);
+    if (conflict(this.fsw, seen.fsw, FSW_BITS)) report("x87", "fsw", seen.fsw!);
+    if (conflict(this.tags, seen.tags, ~0)) report("x87", "ftw", seen.tags!);
+    if (this.st && seen.st && !sameStack(this.st, seen.st)) report("x87", "st0-7", seen.st);
     if (
       conflict(this.mxcsr, seen.mxcsr, ~0) && conflict(this.mxcsrOr ?? this.mxcsr, seen.mxcsr, ~0)
     ) {
-      report.mismatch("mxcsr", "mxcsr");
+      report("mxcsr", "mxcsr", seen.mxcsr!);
     }
-    if (conflict(this.status, seen.status, FSW_BITS)) report.mismatch("status", "status");
-    if (conflict(this.xstatus, seen.xstatus, ~0)) report.mismatch("mxcsr", "xstatus");
-    for (let i = 0; i < BANKS.length; i++) {
-      const before = this.banks[i];
-      const now = seen.banks[i];
-      if (before && now && before !== now && !before.equals(now)) {
-        report.mismatch(ASPECTS[i], BANKS[i].name);
+    if (conflict(this.status, seen.status, FSW_BITS)) report("status", "status", seen.status!);
+    if (conflict(this.xstatus, seen.xstatus, ~0)) report("mxcsr", "xstatus", seen.xstatus!);
+    for (let i = 0; i < seen.banks.length; i++) {
+      const [before, now] = [this.banks[i], seen.banks[i]];
+      if (!before || !now || before === now || before.equals(now)) continue;
+      const component = i < FIRST_COMPONENT
+        ? undefined
+        : this.table.components[i - FIRST_COMPONENT];
+      if (!component) report("xmm", XMM_BANKS[i].name, now);
+      else if (!mayHaveSettled(component, before, now)) {
+        report(component.bits === AVX ? "ymm" : "later", component.name, now);
       }
     }
   }
@@ -205,7 +258,7 @@ export class KnownRegisters {
       this.mxcsrOr = other.mxcsrOr;
     }
     this.st = other.st ?? this.st;
-    for (let i = 0; i < BANKS.length; i++) this.banks[i] = other.banks[i] ?? this.banks[i];
+    for (let i = 0; i < other.banks.length; i++) this.banks[i] = other.banks[i] ?? this.banks[i];
     return this;
   }
 

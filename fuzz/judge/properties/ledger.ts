@@ -1,5 +1,5 @@
 // The state that the properties keep while they watch a case go by.
-import { isLive } from "../../../lib/abi/constants.ts";
+import { FPU_EN, FPU_VALID } from "../../../lib/abi/constants.ts";
 import type { Span } from "../../../lib/base/bytes.ts";
 import { type KernelMode, type Setup, type Step, UNSET } from "../../../lib/cases/step.ts";
 import type { Aspect } from "../../../lib/rules/defects.ts";
@@ -28,14 +28,27 @@ export class Account {
 
 export class Ledger {
   readonly violations: Violation[] = [];
-  readonly accounts: (Account | undefined)[] = [new Account(KnownRegisters.fresh(), true)];
+  readonly accounts: (Account | undefined)[] = [];
   current = 0;
   step = 0;
   /** The kernel has misused an interface, which voids every promise about state. */
   voided = false;
-  #promise: PropertyId = "starts-clean";
+  /** The same, not counting a thread's own direct calls, which some caller might make. */
+  misused = false;
+  /** What was read can then rightly be refused when it is written back. */
+  sawReservedMxcsr = false;
 
-  constructor(readonly setup: Setup) {}
+  constructor(readonly setup: Setup) {
+    this.accounts.push(new Account(this.fresh(), true));
+  }
+
+  unknown(): KnownRegisters {
+    return new KnownRegisters(this.setup.cpu.table);
+  }
+
+  fresh(): KnownRegisters {
+    return KnownRegisters.fresh(this.setup.cpu.table);
+  }
 
   get own(): Account {
     return this.accounts[this.current]!;
@@ -45,21 +58,23 @@ export class Ledger {
     return step.self || step.thread === UNSET ? this.own : this.accounts[step.thread];
   }
 
-  check(holds: boolean, property: PropertyId, aspect: Aspect, what: string): void {
-    if (!holds) this.violations.push({ step: this.step, property, aspect, what });
-  }
-
-  mismatch(aspect: Aspect, what: string): void {
-    this.check(false, this.#promise, aspect, what);
+  check(
+    holds: boolean,
+    property: PropertyId,
+    aspect: Aspect,
+    what: string,
+    seen?: number | Span,
+  ): void {
+    if (!holds) this.violations.push({ step: this.step, property, aspect, what, seen });
   }
 
   /** Holds what was just seen against what was known, and then believes it. */
   reconcile(known: KnownRegisters, seen: KnownRegisters, promise: PropertyId): void {
     const fits = seen.mxcsr === undefined || !(seen.mxcsr & ~this.setup.cpu.mxcsrMask);
-    this.check(fits, "mxcsr-fits", "mxcsr", "mxcsr");
+    this.check(fits, "mxcsr-fits", "mxcsr", "mxcsr", seen.mxcsr);
+    this.sawReservedMxcsr ||= !fits;
     if (!fits) known.mxcsr = undefined;
-    this.#promise = promise;
-    known.compare(seen, this);
+    known.compare(seen, (aspect, what, value) => this.check(false, promise, aspect, what, value));
     known.learn(seen);
   }
 
@@ -76,6 +91,7 @@ export class Ledger {
   /** A debugger is promised nothing about a thread that is running, or one of the kernel's. */
   isReadable(account: Account, step: Step, { flags }: Outcome): boolean {
     if (account.isSystem) return false;
-    return step.self || !(flags === undefined ? account.running : isLive(flags));
+    return step.self ||
+      !(flags === undefined ? account.running : (flags & FPU_EN) !== 0 && !(flags & FPU_VALID));
   }
 }

@@ -1,9 +1,12 @@
+import type { Span } from "../../../lib/base/bytes.ts";
 import type { Aspect } from "../../../lib/rules/defects.ts";
 
 /** What must hold of any implementation. */
 export const PROPERTIES = {
   "write-then-read": "What was written is what is read.",
   "read-write-read": "Writing back what was read changes nothing.",
+  "own-output-accepted":
+    "A signal frame that nobody edited, and a 64-bit process's xregs as read, are accepted back.",
   "context-round-trip": "setcontext of what getcontext gave restores the state.",
   "views-agree": "xregs, fpregs and the ucontext show the same registers.",
   "proc-matches-cpu": "What /proc reports is what the CPU loads.",
@@ -34,4 +37,6 @@ export interface Violation {
   readonly aspect: Aspect;
   /** The register or field concerned. */
   readonly what: string;
+  /** What it was seen to hold, where that matters. */
+  readonly seen?: number | Span;
 }

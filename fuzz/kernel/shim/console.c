@@ -1,7 +1,7 @@
 /*
- * Messages are not formatted here. Each is logged with its arguments for lib/console.ts, so that
+ * Messages are not formatted here. Each is logged with its arguments for TypeScript, so that
  * the oracle and fpu.c share one formatter. A record is a run of NUL-terminated items, each
- * starting with a letter: its kind, then level, zone, format and arguments.
+ * starting with a letter: its kind, then level, zone, site, format and arguments.
  */
 #include "harness.h"
 
@@ -9,12 +9,10 @@
 /* Kept free for the record of a panic or crash. */
 #define	RESERVE		(HX_LOG_SIZE / 2)
 
-long hx_fuel;
-
 static void
 put(char tag, const char *text)
 {
-	char *log = (char *)hx_shared + HX_LOG_OFFSET;
+	char *log = AREA(LOG);
 	int length = 0;
 
 	while (length < ITEM_LIMIT && text[length] != '\0')
@@ -58,6 +56,7 @@ record(char kind, zoneid_t zone, int level, const char *format, va_list args)
 	put(kind, "");
 	put_integer(level);
 	put_integer(zone);
+	put_integer(hx_site());
 	put_string(format);
 	for (const char *p = format; *p != '\0'; p++) {
 		bool wide = false;
@@ -139,10 +138,4 @@ void
 hx_assertion(const char *condition, const char *function)
 {
 	note_assertion("%s, in %s", condition, function);
-}
-
-int
-hx_hang(void)
-{
-	hx_crash("hang: a loop did not end");
 }

@@ -6,34 +6,41 @@
 
 #define	LEGACY_USED	offsetof(struct fxsave_state, __fx_ign2)
 #define	X87_WORDS	offsetof(struct fxsave_state, fx_mxcsr)
-#define	REGS		((struct fxsave_state *)((uint8_t *)hx_shared + HX_REGISTERS_OFFSET))
-#define	IMAGE(i)	((uint8_t *)REGS + COMPONENTS[i].image)
-#define	COUNT		ARRAY_SIZE(COMPONENTS)
+#define	REGS		((struct fxsave_state *)AREA(REGISTERS))
+#define	IMAGE(c)	((uint8_t *)REGS + (c)->image)
+#define	EACH_COMPONENT(c) \
+	for (const struct component *c = AREA(COMPONENTS), *end = c + SHARED(COMPONENTS); c < end; c++)
 
-static const struct { uint64_t bit; size_t size, image; } COMPONENTS[] = {
-	{ XFEATURE_AVX, 256, 416 },
-	{ XFEATURE_AVX512_OPMASK, 64, 672 },
-	{ XFEATURE_AVX512_ZMM, 512, 736 },
-	{ XFEATURE_AVX512_HI_ZMM, 1024, 1248 }
-};
-static const uint8_t ZEROS[1024];
-static const struct fxsave_state HARDWARE_INITIAL = {
-	.fx_fcw = FPU_CW_INIT_HW,
-	.fx_mxcsr = SSE_MXCSR_INIT
-};
+/* What the processor has, whatever the kernel's headers say. */
+enum { HW_X87 = 1, HW_SSE = 2, HW_AVX = 4, HW_PKRU = 1 << 9, HW_TILE_CONFIG = 1 << 17, HW_TILE_DATA = 1 << 18 };
 
-int fp_kind = FP_387 | __FP_SSE, fpu_exists = 1;
+/* A row of the profile's table, for each component that it enables past SSE. */
+struct component { uint32_t bit, size, offset, image; };
+
+static uint8_t ZEROS[1 << 16];
+static const struct fxsave_state HARDWARE_INITIAL = { .fx_fcw = 0x37f, .fx_mxcsr = 0x1f80 };
+
+int fp_kind, fpu_exists = 1;
 uint64_t xsave_bv_all;
 
 void
 hx_reset_cpu(void)
 {
-	__builtin_memset(REGS, 0, IMAGE(COUNT - 1) + COMPONENTS[COUNT - 1].size - (uint8_t *)REGS);
-	REGS->fx_fcw = FPU_CW_INIT_HW;
-	REGS->fx_mxcsr = SSE_MXCSR_INIT;
+	__builtin_memset(REGS, 0, SHARED(IMAGE_SIZE));
+	__builtin_memcpy(REGS, &HARDWARE_INITIAL, offsetof(struct fxsave_state, fx_st));
+	SHARED(TOUCHED) = 0;
+	fp_kind = FP_387 | __FP_SSE | (SHARED(XCR0) & HW_AVX ? __FP_AVX : 0);
 	REGS->fx_mxcsr_mask = SHARED(MXCSR_MASK);
 	SHARED(TS) = 0;
 	xsave_bv_all = SHARED(XCR0);
+}
+
+void
+hx_visit_cpu(visitor_t *visit)
+{
+	visit(REGS, SHARED(IMAGE_SIZE));
+	visit(&SHARED(TS), sizeof (SHARED(TS)));
+	visit(&SHARED(TOUCHED), sizeof (SHARED(TOUCHED)));
 }
 
 static void
@@ -47,7 +54,7 @@ uint64_t
 get_xcr(uint_t number)
 {
 	need_xsave();
-	if (number != XFEATURE_ENABLED_MASK)
+	if (number != 0)
 		panic("#GP: there is no XCR%u", number);
 	return (SHARED(XCR0));
 }
@@ -61,46 +68,38 @@ cpuid_get_xsave_size(void)
 void
 cpuid_get_xsave_info(uint64_t bit, size_t *sizep, size_t *offsetp)
 {
-	size_t size = sizeof (struct fxsave_state), offset = 0, i = 0;
+	size_t size = bit == HW_X87 || bit == HW_SSE ? sizeof (struct fxsave_state) : 0, offset = 0;
 
 	VERIFY3U(bit & xsave_bv_all, !=, 0);
-	if (bit != XFEATURE_LEGACY_FP && bit != XFEATURE_SSE) {
-		while (i < COUNT && COMPONENTS[i].bit != bit)
-			i++;
-		if (i == COUNT)
-			panic("no single state component is 0x%lx", bit);
-		size = COMPONENTS[i].size;
-		offset = (&SHARED(OFFSETS))[i];
+	EACH_COMPONENT(c) {
+		if (c->bit == bit) {
+			size = c->size;
+			offset = c->offset;
+		}
 	}
+	if (size == 0)
+		panic("the profile has no single state component 0x%lx", bit);
 	if (sizep != NULL)
 		*sizep = size;
 	if (offsetp != NULL)
 		*offsetp = offset;
 }
 
-/* A switch between a change of the registers and of the flags that track them would lose state. */
 static void
-set_ts(int ts)
-{
-	HX_ASSERT(curthread->t_preempt > 0, "the FPU changes hands with preemption disabled");
-	SHARED(TS) = ts;
-}
-
-static void
-check_area(const void *area, size_t size, size_t align, const char *access)
+check_area(const void *area, size_t size, size_t align, bool is_write)
 {
 	if (!IS_P2ALIGNED(area, align))
 		panic("#GP: the save area is not aligned to %lu", align);
-	hx_check(area, SIZE_MAX, size, access);
+	hx_check(area, size, is_write);
 }
 
 static void
 begin_save(void *area, size_t size, size_t align)
 {
+	check_area(area, size, align, true);
 	if (SHARED(TS))
 		panic("#NM: the FPU was used with CR0.TS set");
-	check_area(area, size, align, "write");
-	set_ts(1);
+	SHARED(TS) = 1;
 }
 
 static void
@@ -152,11 +151,11 @@ do_fxsave(struct fxsave_state *area)
 	__builtin_memcpy(area, REGS, LEGACY_USED);
 }
 
-void
-fpxrestore(struct fxsave_state *area)
+static void
+do_fxrstor(const struct fxsave_state *area)
 {
-	check_area(area, sizeof (*area), 16, "read");
-	set_ts(0);
+	check_area(area, sizeof (*area), 16, false);
+	SHARED(TS) = 0;
 	load_mxcsr(area);
 	load_x87(area, true);
 	__builtin_memcpy(REGS->fx_xmm, area->fx_xmm, sizeof (area->fx_xmm));
@@ -165,17 +164,17 @@ fpxrestore(struct fxsave_state *area)
 static uint64_t
 in_use(void)
 {
-	uint64_t bits = SHARED(IN_USE) & (XFEATURE_FP_INITIAL | XFEATURE_AVX | XFEATURE_AVX512);
+	uint64_t bits = (SHARED(IN_USE) & (HW_X87 | HW_SSE)) | (SHARED(TOUCHED) & HW_TILE_DATA);
 
 	if (__builtin_memcmp(REGS, &HARDWARE_INITIAL, X87_WORDS) != 0 ||
 	    __builtin_memcmp(REGS->fx_st, ZEROS, sizeof (REGS->fx_st)) != 0)
-		bits |= XFEATURE_LEGACY_FP;
+		bits |= HW_X87;
 	if (__builtin_memcmp(REGS->fx_xmm, ZEROS, sizeof (REGS->fx_xmm)) != 0)
-		bits |= XFEATURE_SSE;
-	for (size_t i = 0; i < COUNT; i++) {
-		if ((SHARED(XCR0) & COMPONENTS[i].bit) &&
-		    __builtin_memcmp(IMAGE(i), ZEROS, COMPONENTS[i].size) != 0)
-			bits |= COMPONENTS[i].bit;
+		bits |= HW_SSE;
+	EACH_COMPONENT(c) {
+		if ((SHARED(IN_USE) & c->bit) ||
+		    ((SHARED(TOUCHED) & c->bit) && __builtin_memcmp(IMAGE(c), ZEROS, c->size) != 0))
+			bits |= c->bit;
 	}
 	return (bits);
 }
@@ -188,19 +187,42 @@ do_xsave(struct xsave_state *area, uint64_t mask, bool optimised)
 	struct fxsave_state *legacy = &area->xs_fxsave;
 
 	begin_save(area, SHARED(XSAVE_SIZE), 64);
-	if (written & XFEATURE_LEGACY_FP)
+	if (written & HW_X87)
 		copy_x87(legacy, REGS);
-	if (requested & (XFEATURE_SSE | XFEATURE_AVX)) {
+	if (requested & (HW_SSE | HW_AVX)) {
 		legacy->fx_mxcsr = REGS->fx_mxcsr;
 		legacy->fx_mxcsr_mask = REGS->fx_mxcsr_mask;
 	}
-	if (written & XFEATURE_SSE)
+	if (written & HW_SSE)
 		__builtin_memcpy(legacy->fx_xmm, REGS->fx_xmm, sizeof (legacy->fx_xmm));
-	for (size_t i = 0; i < COUNT; i++) {
-		if (written & COMPONENTS[i].bit)
-			__builtin_memcpy((uint8_t *)area + (&SHARED(OFFSETS))[i], IMAGE(i), COMPONENTS[i].size);
+	EACH_COMPONENT(c) {
+		if (written & c->bit)
+			__builtin_memcpy((uint8_t *)area + c->offset, IMAGE(c), c->size);
 	}
 	area->xs_header.xsh_xstate_bv = (area->xs_header.xsh_xstate_bv & ~requested) | used;
+}
+
+static bool
+is_valid_tile_config(const uint8_t *config)
+{
+	bool valid = config[0] == 1 && __builtin_memcmp(config + 2, ZEROS, 14) == 0;
+
+	for (int tile = 0; tile < 16; tile++) {
+		int width = config[16 + 2 * tile] | config[17 + 2 * tile] << 8, rows = config[48 + tile];
+
+		valid &= width + rows == 0 || (tile < 8 && width > 0 && width <= 64 && rows > 0 && rows <= 16);
+	}
+	return (valid);
+}
+
+static void
+load_component(const struct component *c, const uint8_t *from)
+{
+	bool is_refused = c->bit == HW_TILE_CONFIG && c->size == 64 && !is_valid_tile_config(from);
+
+	__builtin_memcpy(IMAGE(c), is_refused ? ZEROS : from, c->size);
+	if (c->bit == HW_PKRU && c->size > 4)
+		__builtin_memset(IMAGE(c) + 4, 0, c->size - 4);
 }
 
 static void
@@ -209,29 +231,30 @@ do_xrstor(const struct xsave_state *area, uint64_t mask)
 	const struct xsave_header *header = &area->xs_header;
 	uint64_t requested = mask & get_xcr(0), present = header->xsh_xstate_bv;
 
-	set_ts(0);
+	SHARED(TS) = 0;
 	if ((present & ~get_xcr(0)) || header->xsh_xcomp_bv || header->xsh_reserved[0])
 		panic("#GP: bad XSAVE header, xstate_bv %lx", present);
-	if (requested & (XFEATURE_SSE | XFEATURE_AVX))
+	if (requested & (HW_SSE | HW_AVX))
 		load_mxcsr(&area->xs_fxsave);
-	if (requested & XFEATURE_LEGACY_FP)
-		load_x87(present & XFEATURE_LEGACY_FP ? &area->xs_fxsave : &HARDWARE_INITIAL, false);
-	if (requested & XFEATURE_SSE) {
+	if (requested & HW_X87)
+		load_x87(present & HW_X87 ? &area->xs_fxsave : &HARDWARE_INITIAL, false);
+	if (requested & HW_SSE) {
 		__builtin_memcpy(REGS->fx_xmm,
-		    present & XFEATURE_SSE ? (void *)area->xs_fxsave.fx_xmm : ZEROS, sizeof (REGS->fx_xmm));
+		    present & HW_SSE ? (void *)area->xs_fxsave.fx_xmm : ZEROS, sizeof (REGS->fx_xmm));
 	}
-	for (size_t i = 0; i < COUNT; i++) {
-		const uint8_t *from = (uint8_t *)area + (&SHARED(OFFSETS))[i];
-
-		if (requested & COMPONENTS[i].bit)
-			__builtin_memcpy(IMAGE(i), present & COMPONENTS[i].bit ? from : ZEROS, COMPONENTS[i].size);
+	EACH_COMPONENT(c) {
+		if (requested & present & c->bit)
+			load_component(c, (const uint8_t *)area + c->offset);
+		else if (requested & SHARED(TOUCHED) & c->bit)
+			__builtin_memset(IMAGE(c), 0, c->size);
 	}
+	SHARED(TOUCHED) = (SHARED(TOUCHED) & ~requested) | (requested & present);
 }
 
-void
-xrestore(struct xsave_state *area, uint64_t mask)
+static void
+checked_xrstor(const struct xsave_state *area, uint64_t mask)
 {
-	check_area(area, SHARED(XSAVE_SIZE), 64, "read");
+	check_area(area, SHARED(XSAVE_SIZE), 64, false);
 	do_xrstor(area, mask);
 }
 
@@ -241,37 +264,64 @@ fninit(void)
 	__builtin_memcpy(REGS, &HARDWARE_INITIAL, X87_WORDS);
 }
 
-void fpxsave(struct fxsave_state *area) { do_fxsave(area); fninit(); }
-void xsave(struct xsave_state *area, uint64_t mask) { do_xsave(area, mask, false); fninit(); }
-void xsaveopt(struct xsave_state *area, uint64_t mask) { do_xsave(area, mask, true); fninit(); }
-void fpdisable(void) { set_ts(1); }
-
 void
-fpinit(void)
+hx_run_stranger(void)
 {
-	if (fp_save_mech == FP_XSAVE)
-		do_xrstor(&avx_initial, XFEATURE_FP_INITIAL | XFEATURE_AVX);
-	else
-		fpxrestore((struct fxsave_state *)&sse_initial);
+	fninit();
+	REGS->fx_fcw = HX_STRANGER_FCW;
+	REGS->fx_mxcsr = HX_STRANGER_MXCSR;
+	__builtin_memset(REGS->fx_xmm, HX_STRANGER_BYTE, sizeof (REGS->fx_xmm));
+	EACH_COMPONENT(c) {
+		if (c->bit == HW_AVX)
+			__builtin_memset(IMAGE(c), HX_STRANGER_BYTE, c->size);
+	}
+	SHARED(TOUCHED) |= SHARED(XCR0) & HW_AVX;
+	SHARED(TS) = 1;
 }
+
+/* A thread can be switched out on either side of one of these, but not within it. */
+#define	ROUTINE(name, parameters, ...) \
+	void name parameters { \
+		HERE(); \
+		POINT(); \
+		curthread->t_preempt++; \
+		__VA_ARGS__; \
+		curthread->t_preempt--; \
+		POINT(); \
+	}
+
+ROUTINE(fpxsave, (struct fxsave_state *area), do_fxsave(area), fninit())
+ROUTINE(fpxrestore, (struct fxsave_state *area), do_fxrstor(area))
+ROUTINE(xsave, (struct xsave_state *area, uint64_t mask), do_xsave(area, mask, false), fninit())
+ROUTINE(xsaveopt, (struct xsave_state *area, uint64_t mask), do_xsave(area, mask, true), fninit())
+ROUTINE(xrestore, (struct xsave_state *area, uint64_t mask), checked_xrstor(area, mask))
+ROUTINE(fpdisable, (void), SHARED(TS) = 1)
+ROUTINE(fpinit, (void), fp_save_mech == FP_XSAVE ?
+    do_xrstor(&avx_initial, HW_X87 | HW_SSE | HW_AVX) : do_fxrstor(&sse_initial))
 
 uint32_t
 fperr_reset(void)
 {
-	uint32_t fsw = REGS->fx_fsw;
+	uint32_t fsw;
 
-	set_ts(0);
-	REGS->fx_fsw &= ~FPS_SW_EFLAGS;
+	HERE();
+	POINT();
+	SHARED(TS) = 0;
+	fsw = REGS->fx_fsw;
+	REGS->fx_fsw &= 0x7f00;
 	return (fsw);
 }
 
 uint32_t
 fpxerr_reset(void)
 {
-	uint32_t mxcsr = REGS->fx_mxcsr;
+	uint32_t mxcsr;
 
-	set_ts(0);
-	REGS->fx_mxcsr &= ~SSE_MXCSR_EFLAGS;
+	HERE();
+	POINT();
+	SHARED(TS) = 0;
+	mxcsr = REGS->fx_mxcsr;
+	REGS->fx_mxcsr &= ~0x3f;
 	return (mxcsr);
 }
 
@@ -289,5 +339,5 @@ fpxerr_reset(void)
 CONTEXT_OP(fpxsave_ctxt, FPU_EN, FPU_EN | FPU_VALID, do_fxsave(area))
 CONTEXT_OP(xsave_ctxt, FPU_EN, FPU_EN | FPU_VALID, do_xsave(area, fp->fpu_xsave_mask, false))
 CONTEXT_OP(xsaveopt_ctxt, FPU_EN, FPU_EN | FPU_VALID, do_xsave(area, fp->fpu_xsave_mask, true))
-CONTEXT_OP(fpxrestore_ctxt, FPU_EN | FPU_VALID, FPU_EN, fpxrestore(area))
-CONTEXT_OP(xrestore_ctxt, FPU_EN | FPU_VALID, FPU_EN, xrestore(area, fp->fpu_xsave_mask))
+CONTEXT_OP(fpxrestore_ctxt, FPU_EN | FPU_VALID, FPU_EN, do_fxrstor(area))
+CONTEXT_OP(xrestore_ctxt, FPU_EN | FPU_VALID, FPU_EN, checked_xrstor(area, fp->fpu_xsave_mask))

@@ -16,10 +16,20 @@ hx_reset_ctxops(void)
 	taken = 0;
 }
 
-struct ctxop *
-ctxop_allocate(const struct ctxop_template *ops, void *arg)
+void
+hx_visit_ctxops(visitor_t *visit)
+{
+	visit(&taken, sizeof (taken));
+	for (uint32_t rest = taken; rest != 0; rest &= rest - 1)
+		visit(&pool[__builtin_ctz(rest)], sizeof (pool[0]));
+}
+
+static struct ctxop *
+new_ctxop(const struct ctxop_template *ops, void *arg)
 {
 	int i;
+
+	SLEEP();
 
 	VERIFY3U(ops->ct_rev, ==, CTXOP_TPL_REV);
 	if (~taken == 0)
@@ -30,35 +40,70 @@ ctxop_allocate(const struct ctxop_template *ops, void *arg)
 	return (&pool[i]);
 }
 
-void
-ctxop_attach(kthread_t *t, struct ctxop *ctx)
+static void
+attach(kthread_t *t, struct ctxop *ctx)
 {
+	POINT();
 	for (struct ctxop *c = t->t_ctx; c != NULL; c = c->next)
 		VERIFY3P(c, !=, ctx);
 	ctx->next = t->t_ctx;
 	t->t_ctx = ctx;
+	POINT();
 }
 
+struct ctxop *
+ctxop_allocate(const struct ctxop_template *ops, void *arg)
+{
+	HERE();
+	return (new_ctxop(ops, arg));
+}
+
+void
+ctxop_attach(kthread_t *t, struct ctxop *ctx)
+{
+	HERE();
+	attach(t, ctx);
+}
+
+void
+ctxop_install(kthread_t *t, const struct ctxop_template *ops, void *arg)
+{
+	HERE();
+	attach(t, new_ctxop(ops, arg));
+}
+
+void
+ctxop_free(struct ctxop *ctx)
+{
+	taken &= ~(1U << (ctx - pool));
+}
+
+/* As in illumos, the operation that frees runs with preemption disabled. */
 static void
 release(struct ctxop **link, int is_exec)
 {
 	struct ctxop *ctx = *link;
 
 	*link = ctx->next;
+	curthread->t_preempt++;
 	if (ctx->ops.ct_free != NULL)
 		ctx->ops.ct_free(ctx->arg, is_exec);
-	taken &= ~(1U << (ctx - pool));
+	curthread->t_preempt--;
+	ctxop_free(ctx);
 }
 
 int
 ctxop_remove(kthread_t *t, const struct ctxop_template *ops, void *arg)
 {
+	HERE();
+	POINT();
 	for (struct ctxop **link = &t->t_ctx; *link != NULL; link = &(*link)->next) {
 		const struct ctxop_template *has = &(*link)->ops;
 
 		if ((*link)->arg == arg && has->ct_save == ops->ct_save &&
 		    has->ct_restore == ops->ct_restore) {
 			release(link, 0);
+			POINT();
 			return (1);
 		}
 	}

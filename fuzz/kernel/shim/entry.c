@@ -1,48 +1,51 @@
 /* The C side of lib/kernel/seam.ts: one numbered call for each of its methods. */
 #include "harness.h"
 
-#define	FUEL		1000000
+#define	FUEL		3000000
 /* A kernel state's number as an owner of memory, after the threads'. */
 #define	STATE_OWNER(i)	(HX_THREADS + (i))
 /* The flags that belong to the rest of the kernel. */
 #define	OTHER_FLAGS(own)	((uint_t)POLARITY & ~(own))
-#define	UNPREEMPTED(call)	(curthread->t_preempt++, call, curthread->t_preempt--)
-
-/* Later revisions create the cache themselves, and may keep the pointer private. */
-extern kmem_cache_t *fpsave_cachep __attribute__((weak));
-extern void fpu_save_cache_init(void) __attribute__((weak));
-extern char hx_data_begin[], hx_data_end[], hx_bss_begin[], hx_bss_end[];
 
 int32_t *hx_shared;
 kthread_t *curthread;
+struct hx_threads hx;
 
-static kthread_t threads[HX_THREADS];
-static klwp_t lwps[HX_THREADS];
+static kthread_t *const threads = hx.threads;
+static klwp_t *const lwps = hx.lwps;
 static kfpu_state_t *states[HX_KERNEL_STATES];
 static struct as address_space;
-static proc_t user_process = { .p_as = &address_space }, system_process = { .p_as = &address_space };
-static struct { int entry, a, b; uint8_t *bytes; } call;
-
-/* fpu.c's variables as loaded. Each case starts from them, so that a finding replays alone. */
-static char pristine[1 << 16];
-static size_t data_size, bss_size;
+static proc_t user_process, system_process;
+static struct { int entry, a, b, result; uint8_t *bytes; } call;
 
 HX_EXPORT void
 hx_attach(int32_t *shared)
 {
-	uintptr_t begin = (uintptr_t)hx_data_begin, end = (uintptr_t)hx_data_end;
-	uintptr_t known = (uintptr_t)&xsavep;
+	bool is_first = hx_shared == NULL;
 
 	hx_shared = shared;
-	hx_install_guard();
-#ifndef HX_KEEP_VARIABLES
-	/* A linker that reorders its input leaves the marks meaningless. */
-	if (data_size == 0 && begin < known && known < end && end - begin <= sizeof (pristine)) {
-		data_size = end - begin;
-		bss_size = MAX((intptr_t)hx_bss_end - (intptr_t)hx_bss_begin, 0);
-		__builtin_memcpy(pristine, hx_data_begin, data_size);
+	if (is_first) {
+		hx_install_guard();
+		hx_attach_sites();
+		hx_attach_variables();
 	}
-#endif
+}
+
+void
+hx_visit_call(visitor_t *visit)
+{
+	visit(&hx, sizeof (hx));
+	visit(states, sizeof (states));
+	visit(&call.result, sizeof (call.result));
+	visit(&user_process.p_lock, sizeof (user_process.p_lock));
+	visit(&SHARED(WRITTEN), sizeof (int32_t));
+	visit(&SHARED(PREEMPT), sizeof (int32_t));
+	visit(&SHARED(LOG_USED), sizeof (int32_t));
+	visit(AREA(LOG), SHARED(LOG_USED));
+	if (call.bytes != NULL)
+		visit(call.bytes, call.b);
+	if (call.entry == HX_SIGNAL_COPYOUT)
+		hx_visit_user_memory(visit);
 }
 
 static void
@@ -53,6 +56,7 @@ create(int index, int kind)
 
 	*t = (kthread_t){ .t_procp = kind >= HX_KIND_SYSTEM ? &system_process : &user_process };
 	*lwp = (klwp_t){ .lwp_procp = t->t_procp, .lwp_thread = t };
+	t->t_tid = index + 1;
 	t->t_flag = OTHER_FLAGS(T_KFPU);
 	if (kind == HX_KIND_INTERRUPT)
 		t->t_intr = &threads[HX_DEBUGGER];
@@ -77,7 +81,7 @@ probe(void)
 {
 	bool has_xsave = SHARED(XCR0) != 0;
 
-	if (SHARED(MXCSR_MASK) != SSE_MXCSR_MASK_DEFAULT || data_size == 0)
+	if (SHARED(MXCSR_MASK) != 0xffbf || variable_count == 0)
 		sse_mxcsr_mask = SHARED(MXCSR_MASK);
 	if (has_xsave) {
 		fp_save_mech = FP_XSAVE;
@@ -85,18 +89,13 @@ probe(void)
 		fpsave_ctxt = SHARED(XSAVEOPT) ? xsaveopt_ctxt : xsave_ctxt;
 		fprestore_ctxt = xrestore_ctxt;
 		xsavep = SHARED(XSAVEOPT) ? xsaveopt : xsave;
-	} else if (data_size == 0) {
+	} else if (variable_count == 0) {
 		fp_save_mech = FP_FXSAVE;
 		fp_elf = AT_386_FPINFO_FXSAVE;
 		fpsave_ctxt = fpxsave_ctxt;
 		fprestore_ctxt = fpxrestore_ctxt;
 	}
-	if (fpu_save_cache_init != NULL) {
-		fpu_save_cache_init();
-	} else {
-		fpsave_cachep = kmem_cache_create("fpsave", SHARED(XSAVE_SIZE), has_xsave ? 64 : 16,
-		    NULL, NULL, NULL, NULL, NULL, 0);
-	}
+	hx_create_save_cache(SHARED(XSAVE_SIZE), has_xsave ? 64 : 16);
 }
 
 static void
@@ -104,11 +103,13 @@ boot(void)
 {
 	int stale = SHARED(STALE_BYTE);
 
-	__builtin_memcpy(hx_data_begin, pristine, data_size);
-	__builtin_memset(hx_bss_begin, 0, bss_size);
-	hx_reset_memory();
+	hx_reset_variables();
+	hx_reset_heap();
+	hx_reset_services();
 	hx_reset_ctxops();
 	hx_reset_cpu();
+	user_process = (proc_t){ .p_as = &address_space, .p_pid = 100, .p_user = { "a.out", "a.out" } };
+	system_process = (proc_t){ .p_as = &address_space, .p_user = { "sched", "sched" } };
 	address_space.a_userlimit = (caddr_t)SHARED64(USER_LIMIT);
 	user_process.p_model = SHARED(ILP32) ? DATAMODEL_ILP32 : DATAMODEL_LP64;
 	user_process.p_flag = OTHER_FLAGS(SSYS);
@@ -142,12 +143,6 @@ return_to_user(void)
 }
 
 static int
-copyout_or_efault(const void *kernel, void *user, size_t n)
-{
-	return (copyout(kernel, user, n) == 0 ? 0 : EFAULT);
-}
-
-static int
 clamp(size_t size)
 {
 	return (MIN(size, INT32_MAX));
@@ -155,9 +150,10 @@ clamp(size_t size)
 
 /* KFPU_NO_STATE leaves preemption to the caller. */
 static void
-kernel_use(void (*function)(kfpu_state_t *, uint_t), int state, uint_t flags)
+kernel_use(void (*function)(kfpu_state_t *, uint_t), int state, int mode)
 {
-	int held = (flags & KFPU_NO_STATE) != 0;
+	int held = (mode & HX_NO_STATE) != 0;
+	uint_t flags = (held ? KFPU_NO_STATE : 0) | (mode & HX_USE_LWP ? KFPU_USE_LWP : 0);
 
 	curthread->t_preempt += held;
 	function(state < 0 ? NULL : states[state], flags);
@@ -223,13 +219,21 @@ dispatch(int entry, int a, int b)
 		fp_exec();
 		break;
 	case HX_SWITCH_OUT:
-		UNPREEMPTED((savectx(curthread), kernel_fpu_no_swtch()));
+		hx_switch_out();
 		break;
 	case HX_SWITCH_IN:
-		UNPREEMPTED(restorectx(curthread));
+		hx_switch_in();
+		break;
+	case HX_PREEMPT_THREAD:
+		hx_preempt();
+		break;
+	case HX_SAVE:
+		fp_save(&curthread->t_lwp->lwp_pcb.pcb_fpu);
 		break;
 	case HX_RETURN_TO_USER:
-		UNPREEMPTED(return_to_user());
+		curthread->t_preempt++;
+		return_to_user();
+		curthread->t_preempt--;
 		break;
 	case HX_FREE:
 		fp_free(&lwps[a].lwp_pcb.pcb_fpu);
@@ -284,42 +288,98 @@ dispatch(int entry, int a, int b)
 static int
 run_call(void)
 {
-	int result = dispatch(call.entry, call.a, call.b);
+	bool is_trap = call.entry == HX_X87_TRAP || call.entry == HX_SIMD_TRAP;
+	bool is_switch = call.entry == HX_SWITCH_OUT || call.entry == HX_SWITCH_IN;
 
-	hx_check_edges();
+	hx_interrupts_off = is_trap;
+	hx_pil = 0;
+	call.result = dispatch(call.entry, call.a, call.b);
+	hx_caller = 0;
 	if ((curthread->t_flag & ~T_KFPU) != OTHER_FLAGS(T_KFPU))
 		hx_crash("a bit of t_flag other than T_KFPU was changed");
-	return (result);
+	if (hx_pil != 0 || (hx_interrupts_off && !is_trap))
+		hx_crash("returned with interrupts blocked");
+	/* A lock may be held from kernel_fpu_begin to kernel_fpu_end. */
+	if (hx_locks_held() != 0 && !(curthread->t_flag & T_KFPU) && !is_switch)
+		hx_crash("returned with a lock held");
+	return (1);
 }
 
-HX_EXPORT int
-hx_call(int entry, int a, int b)
+/* After two more switches, it no longer shows whether the state was last saved or loaded. */
+static int
+settle(void)
+{
+	hx_preempt();
+	hx_preempt();
+	if (curthread->t_lwp != NULL)
+		PCB_CLEAR_UPDATE_FPU(&curthread->t_lwp->lwp_pcb);
+	return (1);
+}
+
+/* One run of the call under way. */
+int
+hx_attempt(bool settles)
+{
+	bool returned;
+
+	hx_fuel = FUEL;
+	hx_owner = NOBODY;
+	hx_allocations_left = call.result = 0;
+	hx_caller = 0;
+	hx_forget_fetches();
+	returned = hx_guarded(run_call);
+	hx_armed = hx_switching = false;
+	hx_return_borrowed();
+
+	/* An imbalance is reported once, and then mended. */
+	SHARED(PREEMPT) = curthread->t_preempt;
+	curthread->t_preempt = 0;
+	if (returned && settles && !(call.entry == HX_KERNEL_BEGIN && (call.b & HX_NO_STATE)))
+		returned = hx_guarded(settle);
+	if (!returned) {
+		hx_fuel = FUEL;
+		hx_switching = false;
+		hx_reset_frames();
+	}
+	return (call.result);
+}
+
+static int
+enter(int entry, int a, int b, uint8_t *bytes)
 {
 	int result;
 
 	call.entry = entry;
 	call.a = a;
 	call.b = b;
+	call.bytes = bytes;
 	curthread = &threads[SHARED(CURRENT)];
-	hx_fuel = FUEL;
-	hx_owner = NOBODY;
-	hx_allocations_left = 0;
-	result = hx_guarded(run_call);
-	hx_return_borrowed();
-
-	/* An imbalance is reported once, and then mended. */
-	SHARED(PREEMPT) = curthread->t_preempt;
-	curthread->t_preempt = 0;
+	if (SHARED(SWITCHES) > 0 && SHARED(CURRENT) != HX_DEBUGGER) {
+		if (SHARED(FIRST_POINT) == NOBODY)
+			hx_explore(SHARED(SWITCHES));
+		hx_plan(SHARED(FIRST_POINT), SHARED(SECOND_POINT));
+	}
+	result = hx_attempt(false);
 	for (int i = 0; i < HX_DEBUGGER; i++) {
-		(&SHARED(FLAGS))[i] = lwps[i].lwp_pcb.pcb_fpu.fpu_flags;
+		uint_t flags = lwps[i].lwp_pcb.pcb_fpu.fpu_flags;
+
+		/* The headers may number the flags as they like. */
+		(&SHARED(FLAGS))[i] = (flags & FPU_EN ? HX_FPU_EN : 0) |
+		    (flags & FPU_VALID ? HX_FPU_VALID : 0) | (flags & FPU_KERNEL ? HX_FPU_KERNEL : 0) |
+		    (flags & ~(FPU_EN | FPU_VALID | FPU_KERNEL) ? HX_FPU_OTHER : 0);
 		(&SHARED(UPDATES))[i] = PCB_NEED_UPDATE_FPU(&lwps[i].lwp_pcb);
 	}
 	return (result);
 }
 
 HX_EXPORT int
-hx_call_with(int entry, int thread, uint8_t *heap, int start, int length)
+hx_call(int entry, int a, int b)
 {
-	call.bytes = heap + start;
-	return (hx_call(entry, thread, length));
+	return (enter(entry, a, b, NULL));
+}
+
+HX_EXPORT int
+hx_call_with(int entry, int thread, uint8_t *base, int start, int length)
+{
+	return (enter(entry, thread, length, base + start));
 }

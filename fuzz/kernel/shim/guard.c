@@ -2,17 +2,21 @@
  * Turns a fault inside fpu.c into an early return, so that it costs one case and not the process.
  * This is the only part of the glue that sees the host's headers.
  */
-#define	_XOPEN_SOURCE	700
+#define	_DEFAULT_SOURCE
+#define	_DARWIN_C_SOURCE
+#define	__EXTENSIONS__
 #include <pthread.h>
 #include <setjmp.h>
 #include <signal.h>
 #include <stddef.h>
+#include <sys/mman.h>
+#include <unistd.h>
 
 void hx_crash(const char *, ...) __attribute__((noreturn));
 
 static const struct { int number; const char *name; } SIGNALS[] = {
 	{ SIGSEGV, "SIGSEGV" }, { SIGBUS, "SIGBUS" },
-	{ SIGILL, "SIGILL, which is how an index out of bounds is trapped" },
+	{ SIGILL, "SIGILL" },
 	{ SIGFPE, "SIGFPE" }, { SIGTRAP, "SIGTRAP" }, { SIGABRT, "SIGABRT" }
 };
 #define	SIGNAL_COUNT	(sizeof (SIGNALS) / sizeof (SIGNALS[0]))
@@ -45,12 +49,10 @@ void
 hx_install_guard(void)
 {
 	static char room[1 << 16];
-	static int installed;
+	
 	stack_t stack = { .ss_sp = room, .ss_size = sizeof (room) };
 	struct sigaction action = { .sa_flags = SA_SIGINFO | SA_ONSTACK | SA_NODEFER };
 
-	if (installed++)
-		return;
 	caller = pthread_self();
 	action.sa_sigaction = on_signal;
 	sigemptyset(&action.sa_mask);
@@ -78,8 +80,27 @@ hx_abandon(void)
 	siglongjmp(escape, 1);
 }
 
-__attribute__((noreturn)) void
-__stack_chk_fail(void)
+/* Zeroed memory that costs nothing until it is touched, at `wanted` if that is free. */
+void *
+hx_reserve(void *wanted, size_t size)
 {
-	hx_crash("write past a buffer on the stack");
+	void *at = mmap(wanted, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANON, -1, 0);
+
+	if (at == MAP_FAILED)
+		_exit(71);
+	return (at);
+}
+
+/* The system refuses to read into constant memory, where a store would fault. */
+int
+hx_is_writable(void *p)
+{
+	int ends[2], writable;
+
+	if (pipe(ends) != 0)
+		_exit(71);
+	writable = write(ends[1], p, 1) == 1 && read(ends[0], p, 1) == 1;
+	close(ends[0]);
+	close(ends[1]);
+	return (writable);
 }

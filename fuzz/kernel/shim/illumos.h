@@ -12,9 +12,9 @@ typedef unsigned long uint64_t, ulong_t, uintptr_t, size_t, uintmax_t;
 typedef unsigned long long u_longlong_t;
 typedef __INT8_TYPE__ int8_t;
 typedef __INT16_TYPE__ int16_t;
-typedef __INT32_TYPE__ int32_t, zoneid_t;
-typedef long int64_t, intptr_t, ssize_t, ptrdiff_t, off_t, greg_t;
-typedef long long longlong_t;
+typedef __INT32_TYPE__ int32_t, zoneid_t, pid_t, id_t, processorid_t;
+typedef long int64_t, intptr_t, ssize_t, ptrdiff_t, off_t, greg_t, clock_t, intmax_t;
+typedef long long longlong_t, hrtime_t, offset_t;
 typedef char *caddr_t;
 typedef enum { B_FALSE, B_TRUE } boolean_t;
 typedef __builtin_va_list va_list;
@@ -31,6 +31,13 @@ typedef __builtin_va_list va_list;
 #define	__unused	__attribute__((unused))
 #define	__maybe_unused	__attribute__((unused))
 #define	__aligned(n)	__attribute__((aligned(n)))
+#define	NBBY		8
+#define	INT_MAX		0x7fffffff
+#define	UINT_MAX	0xffffffffU
+#define	INT16_MAX	0x7fff
+#define	INT64_MAX	0x7fffffffffffffffL
+#define	LONG_MAX	INT64_MAX
+#define	ULONG_MAX	(~0UL)
 #define	UINT8_MAX	0xff
 #define	UINT16_MAX	0xffff
 #define	INT32_MAX	0x7fffffff
@@ -48,8 +55,8 @@ typedef __builtin_va_list va_list;
 #define	P2ROUNDUP(x, n)	(-(-(x) & -(n)))
 #define	IS_P2ALIGNED(x, n)	(P2PHASE((uintptr_t)(x), (uintptr_t)(n)) == 0)
 
-/* The errnos, and the numbers that the TypeScript side also uses. */
-#include "generated.h"
+/* Ours, or those of the checkout's headers. */
+#include "constants.h"
 
 /* Messages and assertions. As in a release kernel, only a failed VERIFY panics. */
 
@@ -88,34 +95,37 @@ void hx_assertion(const char *, const char *);
 #define	ASSERT3P		ASSERT3U
 #define	IMPLY(a, b)		ASSERT(!(a) || (b))
 #define	EQUIV(a, b)		ASSERT3B(a, ==, b)
+#define	ASSERT32(x)		((void)0)
+#define	ASSERT64		ASSERT
+#define	ASSERT0P(x)		ASSERT3P(x, ==, NULL)
+#define	VERIFY0P(x)		VERIFY3P(x, ==, NULL)
 #define	CTASSERT(x)		_Static_assert(x, #x)
 
-/* Memory. Each copy is checked against the allocation or object that it touches. */
+/* Memory. Each copy is checked, as each load and store is. */
 
-#define	KM_SLEEP	0
-#define	KM_NOSLEEP	1
-#define	HX_SIZE(p)	__builtin_object_size(p, 0)
-
-typedef struct kmem_cache { size_t size, align; } kmem_cache_t;
-kmem_cache_t *kmem_cache_create(char *, size_t, size_t, void *, void *, void *, void *, void *, int);
+typedef struct kmem_cache kmem_cache_t;
+kmem_cache_t *kmem_cache_create(char *, size_t, size_t, int (*)(void *, void *, int),
+    void (*)(void *, void *), void (*)(void *), void *, void *, int);
 void *kmem_cache_alloc(kmem_cache_t *, int);
 void kmem_cache_free(kmem_cache_t *, void *);
 void *kmem_alloc(size_t, int);
 void *kmem_zalloc(size_t, int);
 void kmem_free(void *, size_t);
-void *hx_copy(void *, size_t, const void *, size_t, size_t);
-void *hx_fill(void *, size_t, int, size_t);
-int hx_compare(const void *, size_t, const void *, size_t, size_t);
-int hx_copyin(const void *, void *, size_t, size_t);
-int copyout(const void *, void *, size_t);
-#define	memcpy(to, from, n)	hx_copy(to, HX_SIZE(to), from, HX_SIZE(from), n)
-#define	memmove			memcpy
-#define	memset(to, byte, n)	hx_fill(to, HX_SIZE(to), byte, n)
-#define	memcmp(a, b, n)		hx_compare(a, HX_SIZE(a), b, HX_SIZE(b), n)
-#define	bcopy(from, to, n)	((void)memcpy(to, from, n))
-#define	bzero(to, n)		((void)memset(to, 0, n))
-#define	bcmp(a, b, n)		(memcmp(a, b, n) != 0)
-#define	copyin(from, to, n)	hx_copyin(from, to, HX_SIZE(to), n)
+void *hx_copy(void *, const void *, size_t);
+void *hx_fill(void *, int, size_t);
+int hx_compare(const void *, const void *, size_t);
+int copyin(const void *, void *, size_t), copyout(const void *, void *, size_t);
+#define	memcpy		hx_copy
+#define	memmove		hx_copy
+#define	memset		hx_fill
+#define	memcmp		hx_compare
+#define	bcopy(from, to, n)	((void)hx_copy(to, from, n))
+#define	ovbcopy			bcopy
+#define	bzero(to, n)		((void)hx_fill(to, 0, n))
+#define	explicit_bzero		bzero
+#define	bcmp(a, b, n)		(hx_compare(a, b, n) != 0)
+#define	xcopyin(from, to, n)	(copyin(from, to, n) == 0 ? 0 : EFAULT)
+#define	xcopyout(from, to, n)	(copyout(from, to, n) == 0 ? 0 : EFAULT)
 #define	ddi_copyin(from, to, n, flags)	copyin(from, to, n)
 #define	ddi_copyout(from, to, n, flags)	copyout(from, to, n)
 
@@ -139,38 +149,6 @@ struct xsave_state {
 	struct fxsave_state xs_fxsave;
 	struct xsave_header xs_header;
 	upad128_t xs_ymm[16];
-};
-
-#define	XFEATURE_ENABLED_MASK	0
-#define	XFEATURE_LEGACY_FP	0x1
-#define	XFEATURE_SSE		0x2
-#define	XFEATURE_AVX		0x4
-#define	XFEATURE_MPX		0x18
-#define	XFEATURE_AVX512_OPMASK	0x20
-#define	XFEATURE_AVX512_ZMM	0x40
-#define	XFEATURE_AVX512_HI_ZMM	0x80
-#define	XFEATURE_AVX512		0xe0
-#define	XFEATURE_PKRU		0x200
-#define	XFEATURE_FP_ALL		0x2ff
-#define	XFEATURE_FP_INITIAL	0x3
-#define	MIN_XSAVE_SIZE		576
-
-enum { FPS_IE = 1, FPS_DE = 2, FPS_ZE = 4, FPS_OE = 8, FPS_UE = 16, FPS_PE = 32, FPS_SF = 64 };
-enum { SSE_IE = 1, SSE_DE = 2, SSE_ZE = 4, SSE_OE = 8, SSE_UE = 16, SSE_PE = 32, SSE_DAZ = 64 };
-#define	FPS_ES			0x80
-#define	FPS_SW_EFLAGS		0x80ff
-#define	FPU_CW_INIT		0x137f
-#define	FPU_CW_INIT_HW		0x037f
-#define	SSE_MXCSR_EFLAGS	0x3f
-#define	SSE_MXCSR_INIT		0x1f80
-#define	SSE_MXCSR_MASK_DEFAULT	0xffbf
-
-enum { FP_FNSAVE = 1, FP_FXSAVE, FP_XSAVE };
-enum { FP_NO, FP_SW, FP_HW, FP_387, __FP_SSE = 0x100, __FP_AVX = 0x200 };
-enum { AT_386_FPINFO_NONE, AT_386_FPINFO_FXSAVE, AT_386_FPINFO_XSAVE, AT_386_FPINFO_XSAVE_AMD };
-enum {
-	FPE_INTDIV = 1, FPE_INTOVF, FPE_FLTDIV, FPE_FLTOVF, FPE_FLTUND, FPE_FLTRES, FPE_FLTINV,
-	FPE_FLTSUB, FPE_FLTDEN
 };
 
 /* What processes and debuggers see. */
@@ -202,9 +180,6 @@ typedef struct {
 typedef struct { uint32_t ucx_vers, ucx_len; uint64_t ucx_bv; } uc_xsave_t;
 typedef int (*fpu_copyout_f)(const void *, void *, size_t);
 
-enum { UC_SIGMASK = 1, UC_STACK = 2, UC_CPU = 4, UC_FPU = 8, UC_XSAVE = 16 };
-#define	UC_XSAVE_VERS	0x75630001
-
 typedef struct { uint32_t pri_type, pri_flags, pri_size, pri_offset; } prxregset_info_t;
 typedef struct {
 	uint32_t pr_type, pr_size, pr_flags, pr_pad[4], pr_ninfo;
@@ -220,16 +195,8 @@ typedef struct { uint64_t prx_opmask[8]; } prxregset_opmask_t;
 typedef struct { upad256_t prx_zmm[16]; } prxregset_zmm_t;
 typedef struct { upad512_t prx_hi_zmm[16]; } prxregset_hi_zmm_t;
 
-#define	PR_TYPE_XSAVE	1
-enum {
-	PRX_INFO_XCR = 1, PRX_INFO_XSAVE, PRX_INFO_YMM, PRX_INFO_OPMASK, PRX_INFO_ZMM,
-	PRX_INFO_HI_ZMM
-};
-#define	DATAMODEL_ILP32		0x00100000
-#define	DATAMODEL_LP64		0x00200000
-#define	DATAMODEL_NATIVE	DATAMODEL_LP64
-
-/* Threads. */
+/* Threads. A lock of zeros is ready for use. */
+typedef struct { struct _kthread *owner; uint_t readers; } kmutex_t, krwlock_t;
 
 typedef struct fpu_ctx {
 	struct {
@@ -247,7 +214,14 @@ typedef struct fpu_ctx {
 
 typedef struct pcb { fpu_ctx_t pcb_fpu; uint_t pcb_rupdate; } pcb_t;
 struct as { caddr_t a_userlimit; };
-typedef struct proc { uint_t p_flag; model_t p_model; struct as *p_as; } proc_t;
+typedef struct proc {
+	uint_t p_flag;
+	model_t p_model;
+	struct as *p_as;
+	pid_t p_pid;
+	kmutex_t p_lock;
+	struct { char u_comm[17], u_psargs[80]; } p_user;
+} proc_t;
 typedef struct _klwp {
 	pcb_t lwp_pcb;
 	void *lwp_fpu;
@@ -261,15 +235,11 @@ typedef struct _kthread {
 	struct ctxop *t_ctx;
 	uint_t t_flag;
 	int t_preempt;
+	id_t t_tid;
 } kthread_t, *kthread_id_t;
 typedef struct kfpu_state kfpu_state_t;
 struct regs;
 
-enum { FPU_INVALID = 0, FPU_EN = 1, FPU_VALID = 2, FPU_MODIFIED = 4, FPU_KERNEL = 8 };
-enum { KFPU_NO_STATE = 1, KFPU_USE_LWP = 2 };
-#define	SSYS		0x1
-#define	T_KFPU		0x10000
-#define	PCB_UPDATE_FPU	0x2
 #define	PCB_SET_UPDATE_FPU(pcb)		((pcb)->pcb_rupdate |= PCB_UPDATE_FPU)
 #define	PCB_CLEAR_UPDATE_FPU(pcb)	((pcb)->pcb_rupdate &= ~PCB_UPDATE_FPU)
 #define	PCB_NEED_UPDATE_FPU(pcb)	(((pcb)->pcb_rupdate & PCB_UPDATE_FPU) != 0)
@@ -282,12 +252,21 @@ extern kthread_t *curthread;
 #define	lwptoproc(lwp)		((lwp)->lwp_procp)
 #define	lwp_getdatamodel(lwp)	((lwp)->lwp_procp->p_model)
 #define	get_udatamodel()	(curproc->p_model)
-#define	kpreempt_disable()	((void)curthread->t_preempt++)
-#define	kpreempt_enable() \
-	(HX_ASSERT(curthread->t_preempt >= 1, "t_preempt >= 1"), (void)curthread->t_preempt--)
-#define	sti()			((void)0)
 
-#define	CTXOP_TPL_REV	1
+/* Each of these guards keeps the thread on its CPU, unless it sleeps. */
+void kpreempt_disable(void), kpreempt_enable(void);
+ulong_t intr_clear(void);
+void intr_restore(ulong_t);
+int splhigh(void);
+void splx(int);
+#define	cli()			((void)intr_clear())
+#define	sti()			intr_restore(1)
+#define	clear_int_flag		intr_clear
+#define	restore_int_flag	intr_restore
+#define	splhi			splhigh
+#define	spl7			splhigh
+#define	spl8			splhigh
+
 struct ctxop_template {
 	uint32_t ct_rev;
 	void (*ct_save)(void *), (*ct_restore)(void *);
@@ -296,6 +275,8 @@ struct ctxop_template {
 };
 struct ctxop *ctxop_allocate(const struct ctxop_template *, void *);
 void ctxop_attach(kthread_t *, struct ctxop *);
+void ctxop_install(kthread_t *, const struct ctxop_template *, void *);
+void ctxop_free(struct ctxop *);
 int ctxop_remove(kthread_t *, const struct ctxop_template *, void *);
 
 /* What fpu.c takes from the rest of the kernel. */
@@ -340,17 +321,6 @@ int fpu_signal_copyin(klwp_t *, ucontext_t *);
 void fpu_set_xsave(klwp_t *, const void *);
 void fpu_get_fpregset(klwp_t *, fpregset_t *), fpu_set_fpregset(klwp_t *, const fpregset_t *);
 
-/*
- * Every loop in fpu.c burns fuel. A hang is then found in a millisecond, and the same way on every
- * run, where a timer would depend on the machine's load.
- */
-extern long hx_fuel;
-int hx_hang(void);
-#ifdef HX_SUBJECT
-#define	HX_BURN()	(--hx_fuel > 0 || hx_hang())
-#define	while(...)	while (HX_BURN() && (__VA_ARGS__))
-#define	for(...)	for (__VA_ARGS__) if (!HX_BURN()) {} else
-#define	goto		if (!HX_BURN()) {} else goto
-#endif
+#include "everyday.h"
 
 #endif

@@ -1,0 +1,53 @@
+// Goes after the branches of fpu.c that no kept case has taken, by the values that it compares.
+import type { Step } from "../../lib/cases/step.ts";
+import type { Source } from "../generate/source.ts";
+import { isRemarkable, substituted } from "../generate/substitute.ts";
+import type { Comparison } from "../kernel/tracer.ts";
+
+/** One case in this many has its comparisons followed up. */
+const GUIDED_SAMPLE = 64;
+const TRIES = 3;
+/** How many comparisons in a row may stand before a branch. */
+const MAX_DEPTH = 4;
+const MAX_RUNS = 16;
+/** Until then, too little is solved for the rest to stand out. */
+const FIRST_GUIDED = 2500;
+
+export function isGuided(position: number): boolean {
+  return position >= FIRST_GUIDED && position % GUIDED_SAMPLE === 1;
+}
+
+export interface Attempt {
+  readonly steps: readonly Step[];
+  /** Those that no kept case has turned round. */
+  readonly comparisons: readonly Comparison[];
+}
+
+/** Substitutes for a few comparisons, and goes on at once to any that this uncovers. */
+export async function pursue(
+  source: Source,
+  first: Attempt,
+  run: (steps: readonly Step[]) => Promise<Attempt>,
+): Promise<void> {
+  const { random } = source;
+  const keyOf = ({ site, right }: Comparison) => `${site} ${right}`;
+  const met = new Set(first.comparisons.map(keyOf));
+  let runs = 0;
+  const explore = async ({ steps, comparisons }: Attempt, depth: number): Promise<void> => {
+    const remarkable = comparisons.filter(isRemarkable);
+    for (let tries = 0; tries < TRIES && runs < MAX_RUNS && comparisons.length > 0; tries++) {
+      const comparison = random.pick(
+        remarkable.length > 0 && random.percent(80) ? remarkable : comparisons,
+      );
+      const changed = substituted(source, steps, comparison);
+      if (!changed) continue;
+      runs++;
+      const uncovered = (await run(changed)).comparisons.filter((one) =>
+        isRemarkable(one) && !met.has(keyOf(one))
+      );
+      for (const one of uncovered) met.add(keyOf(one));
+      if (depth < MAX_DEPTH) await explore({ steps: changed, comparisons: uncovered }, depth + 1);
+    }
+  };
+  await explore(first, 1);
+}

@@ -1,0 +1,132 @@
+// Feeds what fpu.c compared back into a case: wherever one side is found, the other is put.
+import { PRX, UCONTEXT } from "../../lib/abi/structs.ts";
+import { placementsOf } from "../../lib/abi/xregs.ts";
+import type { Arena, Span } from "../../lib/base/bytes.ts";
+import { OP_FIELDS, type Setup, type Step } from "../../lib/cases/step.ts";
+import { MAX_XSAVE_SIZE } from "../../lib/cpu/declared.ts";
+import type { Comparison } from "../kernel/tracer.ts";
+import type { Random } from "./random.ts";
+import type { Source } from "./source.ts";
+import { copyStep } from "./spoil.ts";
+
+const MAX_PLACES = 64;
+const NUMBER_FIELDS = ["fcw", "mxcsr", "size", "room", "at", "sp"] as const;
+const FIELD_BITS = { fcw: 16, mxcsr: 32, size: 32, room: 32, at: 64, sp: 64 };
+
+interface Swap {
+  readonly size: number;
+  readonly from: bigint;
+  readonly to: bigint;
+  /** Where in its buffer fpu.c loaded it from, if that is known. */
+  readonly offset?: number;
+}
+
+/** Chance finds small numbers by itself, so a large constant is worth more tries. */
+export function isRemarkable({ left, right, size, isConstant }: Comparison): boolean {
+  const isLarge = (value: bigint) => value > 64n && BigInt.asIntN(8 * size, value) !== -1n;
+  return left !== right && (isLarge(right) || !isConstant && isLarge(left));
+}
+
+function someSwap(random: Random, { left, right, size, isConstant, loaded }: Comparison): Swap {
+  const [from, goal] = isConstant || random.percent(50) ? [left, right] : [right, left];
+  // An equal pair needs parting, and an ordering needs passing.
+  const to = from === goal || random.percent(25) ? goal + BigInt(random.pick([-1, 1])) : goal;
+  if (loaded && random.percent(70)) {
+    // The value may have been masked, shifted or moved on its way to the comparison.
+    const shifts = [0n, 8n, 16n, 24n, 32n, 48n].filter((n) =>
+      n < 8 * loaded.size && (loaded.value >> n & from) === from
+    );
+    const shift = loaded.value === from || shifts.length === 0 ? 0n : random.pick(shifts);
+    const changed = random.percent(75)
+      ? loaded.value ^ (from ^ to) << shift
+      : loaded.value + to - from;
+    return { size: loaded.size, from: loaded.value, to: changed, offset: loaded.offset };
+  }
+  // C widens small fields before it compares them.
+  const sizes = [1, 2, 4, 8].filter((n) => n <= size && (from | goal) >> BigInt(8 * n) === 0n);
+  return { size: sizes.length > 0 ? random.pick(sizes) : size, from, to };
+}
+
+function offsetsIn(bytes: Span, { size, from, offset }: Swap, bases: readonly number[]): number[] {
+  const field = (at: number) => ({ name: "", offset: at, size });
+  const holds = (at: number) => at >= 0 && bytes.has(field(at)) && bytes.big(field(at)) === from;
+  const hinted = offset === undefined ? [] : bases.map((base) => base + offset).filter(holds);
+  if (hinted.length > 0) return hinted;
+  const found: number[] = [];
+  const low = Number(from & 0xffn);
+  for (
+    let at = 0;
+    at + size <= bytes.length && found.length < MAX_PLACES;
+    at += Math.min(size, 4)
+  ) {
+    if (bytes.u8(at) === low && holds(at)) found.push(at);
+  }
+  return found;
+}
+
+/** Keeps the step whole where the field that changed says how long or where something is. */
+function repaired(step: Step, original: Step, { model }: Setup, arena: Arena): Step {
+  const { data, ucontext, memory } = step;
+  const { uc_xsave } = UCONTEXT[model];
+  if (
+    step.op === "xregs.set" && data.has(PRX.pr_size) &&
+    data.get(PRX.pr_size) !== original.data.get(PRX.pr_size)
+  ) {
+    step.data = data.resized(
+      Math.min(Math.max(data.get(PRX.pr_size), PRX.sizeof), 2 * MAX_XSAVE_SIZE),
+      arena,
+    );
+  } else if (
+    memory.length === 1 && ucontext.has(uc_xsave) &&
+    memory[0].at === original.ucontext.big(uc_xsave)
+  ) {
+    step.memory = [{ at: ucontext.big(uc_xsave), data: memory[0].data }];
+  }
+  return step;
+}
+
+/** Each gives the step with the swap made in one place. */
+function editsOf(source: Source, step: Step, swap: Swap): (() => Step)[] {
+  const { setup, arena } = source;
+  const { size, from, to } = swap;
+  const buffersOf = (
+    { data, ucontext, memory }: Step,
+  ) => [data, ucontext, ...memory.map((region) => region.data)];
+  const entries = step.op === "xregs.set"
+    ? placementsOf(setup.cpu.table, step.data).map(({ offset }) => offset)
+    : [];
+  const bases = [0, UCONTEXT[setup.model].fpregs.offset, ...entries];
+  const inBuffers = buffersOf(step).flatMap((bytes, n) =>
+    offsetsIn(bytes, swap, bases).map((offset) => () => {
+      const copy = copyStep(source, step);
+      buffersOf(copy)[n].setBig({ name: "", offset, size }, BigInt.asUintN(8 * size, to));
+      return repaired(copy, step, setup, arena);
+    })
+  );
+  const { required, optional } = OP_FIELDS[step.op];
+  const inFields = NUMBER_FIELDS.filter((key) =>
+    (required.includes(key) || optional.includes(key)) && BigInt(step[key] ?? -1) === from
+  )
+    .map((key) => () => {
+      const value = BigInt.asUintN(Math.min(FIELD_BITS[key], setup.model === "lp64" ? 64 : 32), to);
+      return step.with({ [key]: FIELD_BITS[key] === 64 ? value : Number(value) });
+    });
+  return [...inFields, ...inBuffers];
+}
+
+/** The steps with one change that might turn the comparison round, if its value is in them. */
+export function substituted(
+  source: Source,
+  steps: readonly Step[],
+  comparison: Comparison,
+): Step[] | undefined {
+  const { random } = source;
+  const swap = someSwap(random, comparison);
+  const edits = steps.map((step) => editsOf(source, step, swap));
+  const holders = steps.map((_, i) => i).filter((i) => edits[i].length > 0);
+  if (holders.length === 0) return undefined;
+  const index = random.pick(holders);
+  return steps.map((step, i) =>
+    (i === index ? random.pick(edits[i])() : step).with({ switches: 0 })
+  );
+}

@@ -1,0 +1,214 @@
+// Races, stray accesses and rare branches are found by a plain campaign, with either compiler.
+import assert from "node:assert/strict";
+import { atStartOf } from "../host/edits.ts";
+import {
+  assertExit,
+  editedKernel,
+  FPU_C,
+  fuzzed,
+  hasProgram,
+  kernelTest,
+  processTest,
+  startCli,
+  summariesOf,
+} from "../host/testing.ts";
+
+const rare = (name, test) => atStartOf(name, `if (${test}) panic("${name}");`);
+
+/** Each is in a function of its own, so that one campaign finds them all. */
+const GROUPS = {
+  races: [
+    [
+      ["fp_exec", /(.*= FPU_EN;\n)(.*kpreempt_enable.*\n)/, "$2$1"],
+      /switched out at fpu\.c:126\d, in fp_exec/,
+    ],
+    [
+      ["fpu_set_fpregset", /kpreempt_disable\(\);([^]*?)kpreempt_enable\(\);/, "$1"],
+      /switched out .* in (fpu_set_fpregset|fp_save)/,
+    ],
+    [
+      ["fpu_proc_xregs_set", "PCB_SET_UPDATE_FPU", "kmem_free(kmem_alloc(8, KM_SLEEP), 8); $&"],
+      /switched out .* in fpu_proc_xregs_set/,
+    ],
+    [
+      atStartOf(
+        "fpsimderrflt",
+        "sti(); fpu_ctx_t *f = &ttolwp(curthread)->lwp_pcb.pcb_fpu; fp_save(f); for (int i = 0; i < 2; i++) f->fpu_regs.kfpu_u.kfpu_fx->fx_mxcsr ^= 0x8000;",
+      ),
+      /switched out .* in fpsimderrflt/,
+    ],
+  ],
+  accesses: [
+    [[
+      "fpu_get_fpregset",
+      "kpreempt_disable();",
+      "$& volatile uint64_t bv = fpu->fpu_regs.kfpu_u.kfpu_xs->xs_header.xsh_xstate_bv;",
+    ], /read past a buffer: 8 bytes at 512 of 512, at fpu\.c:\d+, in fpu_get_fpregset/],
+    [
+      ["kernel_fpu_free", /kmem_free\(.*/, "$& volatile int flags = kfpu->kfpu_flags;"],
+      /read of freed memory, at fpu\.c:\d+, in kernel_fpu_free/,
+    ],
+    [
+      ["fpu_proc_xregs_set", "pt < ARRAY_SIZE", "pt <= ARRAY_SIZE"],
+      /index out of bounds, at fpu\.c:\d+, in fpu_proc_xregs_set/,
+    ],
+    [
+      atStartOf("fpsetcw", "volatile uint32_t shifted = 1U << (fcw & 63);"),
+      /shift past the width, at fpu\.c:\d+, in fpsetcw/,
+    ],
+    [[
+      "fpu_proc_xregs_zmm_valid",
+      "bzero(&zmm_zero, sizeof (zmm_zero))",
+      "bzero(&zmm_zero, sizeof (zmm_zero) + 1)",
+    ], /write past a buffer on the stack.* in fpu_proc_xregs_zmm_valid/],
+    [
+      atStartOf(
+        "fpu_auxv_info",
+        "const char *p = (const char *)&sse_initial; volatile char c = p[512];",
+      ),
+      /read past a buffer that is a global.* in fpu_auxv_info/,
+    ],
+    [[
+      "fpu_signal_copyin",
+      "ksize = cpuid_get_xsave_size();",
+      "$& (void) copyin((void *)kuc->uc_xsave, &ucx, 8);",
+    ], /double fetch.* in fpu_signal_copyin/],
+    [[
+      "fpexterrflt",
+      "fp->fpu_regs.kfpu_status = fpsw;",
+      "uint32_t never_set; fp->fpu_regs.kfpu_status = fpsw | never_set;",
+    ], /status/],
+    [
+      atStartOf("fp_lwp_dup", "static kmutex_t lock; mutex_enter(&lock);"),
+      /returned with a lock held/,
+    ],
+  ],
+  branches: [
+    [rare("fpsetcw", "fcw == 0xbe5a && mxcsr == 0x5eedc0de"), /panic: fpsetcw/],
+    [
+      rare("fpu_set_fpregset", "fp->fp_reg_set.fpchip_state.rdp == 0x5eedc0de0ddba11UL"),
+      /panic: fpu_set_fpregset/,
+    ],
+    [
+      rare(
+        "fpu_signal_copyin",
+        "kuc->uc_filler[1] == 0x1234567812345678L && kuc->uc_sigmask[2] == 0xfeedface",
+      ),
+      /panic: fpu_signal_copyin/,
+    ],
+    [
+      rare("fpu_proc_xregs_set", "((prxregset_hdr_t *)buf)->pr_size == 0x1234"),
+      /panic: fpu_proc_xregs_set/,
+    ],
+    [
+      rare(
+        "fpu_proc_xregs_ymm_valid",
+        "(((const uint64_t *)datap)[3] >> 16 & 0xffffffff) == 0xc0ffee42",
+      ),
+      /panic: fpu_proc_xregs_ymm_valid/,
+    ],
+    [rare("fpu_signal_copyout", "uaddr == 0x7ace0ff0"), /panic: fpu_signal_copyout/],
+  ],
+};
+
+for (const compiler of ["gcc", "clang-14"]) {
+  for (const [group, faults] of Object.entries(GROUPS)) {
+    processTest(`${compiler} catches ${group}`, async (folder) => {
+      const kernel = editedKernel(folder, ...faults.map(([edit]) => edit));
+      const args = [
+        "fuzz",
+        "--kernel",
+        kernel,
+        "--seed",
+        "1",
+        "--workers",
+        "1",
+        "--cases",
+        "40000",
+        "--json",
+      ];
+      const { json } = assertExit(await startCli(folder, args, { CC: compiler }).done, 1);
+      assert.deepEqual(json.unchecked, []);
+      const said = json.findings.map(({ summary, details }) => [summary, ...details].join("\n"))
+        .join("\n");
+      assert.deepEqual(faults.map(([, sign]) => sign).filter((sign) => !sign.test(said)), [], said);
+      const replayed = await startCli(folder, ["replay", "findings", "--kernel", kernel], {
+        CC: compiler,
+      }).done;
+      assertExit(replayed, 1, /^0 passed/m);
+      assertExit(
+        await startCli(folder, ["replay", "findings", "--kernel", FPU_C], { CC: compiler }).done,
+        0,
+      );
+    }, FPU_C !== "" && hasProgram(compiler));
+  }
+}
+
+kernelTest(
+  "guidance gives the same findings and coverage on any number of workers",
+  async (folder) => {
+    const kernel = editedKernel(
+      folder,
+      ...GROUPS.branches.slice(0, 3).map(([edit]) => edit),
+      atStartOf("fp_exec", 'if (fp_kind == 77)\npanic("never");'),
+    );
+    const [one, three] = await Promise.all(
+      ["1", "3"].map((workers) => fuzzed(folder, kernel, 15000, "--workers", workers)),
+    );
+    const essence = ({ json }) => [
+      json.findings.map(({ id }) => id),
+      json.steps,
+      json.kept,
+      json.coverage,
+    ];
+    assert.deepEqual(essence(three), essence(one));
+    assert.ok(
+      one.json.findings.length > 0 &&
+        one.json.coverage.missed.some(({ text }) => text === 'panic("never");'),
+    );
+  },
+);
+
+kernelTest("any correct guard fixes a known race, and half of one does not", async (folder) => {
+  const guarded = (
+    name,
+    [enter, leave],
+    end,
+  ) => [[name, "fp_save(fp);", `${enter} $&`], [name, end, `${leave} $&`]];
+  const kernel = editedKernel(
+    folder,
+    ...guarded("fpsetcw", ["kpreempt_disable();", "kpreempt_enable();"], "\n}\n"),
+    ...guarded(
+      "fpexterrflt",
+      ["ulong_t on = intr_clear();", "intr_restore(on);"],
+      "fp->fpu_regs.kfpu_status",
+    ),
+  );
+  assert.deepEqual(
+    assertExit(await fuzzed(folder, kernel, 10000, "--fixed", "D19,D20"), 0).json.fixed,
+    ["D19", "D20"],
+  );
+  const half = editedKernel(
+    folder,
+    ...guarded("fpsetcw", ["kpreempt_disable();", "kpreempt_enable();"], "switch (fp_save_mech)"),
+  );
+  assert.match(
+    summariesOf(assertExit(await fuzzed(folder, half, 0, "--fixed", "D19"), 1))[0],
+    /known defect D19/,
+  );
+});
+
+kernelTest("a check that the compiler lacks is named, and the others stay", async (folder) => {
+  Deno.writeTextFileSync(
+    `${folder}/old-cc`,
+    '#!/bin/sh\ncase "$*" in *trivial-auto*) exit 1;; esac\nexec cc "$@"\n',
+    { mode: 0o755 },
+  );
+  const kernel = editedKernel(folder, GROUPS.accesses[2][0]);
+  const args = ["fuzz", "--kernel", kernel, "--seed", "1", "--workers", "1", "--fail-fast"];
+  assertExit(
+    await startCli(folder, args, { CC: `${folder}/old-cc` }).done,
+    1,
+    /index out of bounds[^]*unchecked +uninitialised variables/,
+  );
+});

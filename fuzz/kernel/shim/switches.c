@@ -1,0 +1,251 @@
+/*
+ * Switching a thread out in the middle of a call. The points where that can happen are numbered as
+ * they go by. Exploring runs the call from one snapshot with a switch at each point, or at each
+ * pair, and reports those after which anything differs. TypeScript then runs the whole case so.
+ */
+#include "harness.h"
+
+/* Past this many runs of one call, the remaining pairs are left to other cases. */
+#define	MAX_RUNS	3000
+#define	MAX_PIECES	(HX_MAX_REGIONS + 2 * MAX_WRITABLE)
+#define	SNAPSHOT_SIZE	(64 << 20)
+
+bool hx_armed, hx_switching, hx_interrupts_off;
+int hx_pil;
+
+static struct schedule { int32_t points[2], sites[2]; } plan;
+static int points_passed;
+
+struct snapshot {
+	struct { void *at; size_t size; } pieces[MAX_PIECES];
+	size_t count, used;
+	uint8_t *bytes;
+};
+static struct snapshot before, unswitched, *recording;
+static uint64_t digest;
+
+void
+hx_switch_out(void)
+{
+	hx_switching = true;
+	curthread->t_preempt++;
+	savectx(curthread);
+	kernel_fpu_no_swtch();
+	curthread->t_preempt--;
+	hx_switching = false;
+}
+
+void
+hx_switch_in(void)
+{
+	hx_switching = true;
+	curthread->t_preempt++;
+	restorectx(curthread);
+	curthread->t_preempt--;
+	hx_switching = false;
+}
+
+void
+hx_preempt(void)
+{
+	uintptr_t caller = hx_caller;
+
+	hx_switch_out();
+	hx_run_stranger();
+	hx_switch_in();
+	hx_caller = caller;
+}
+
+void
+hx_point(bool sleeps)
+{
+	if (sleeps && hx_switching)
+		hx_crash("a context operation sleeps");
+	if (!hx_armed || hx_switching)
+		return;
+	if (!sleeps && (curthread->t_preempt > 0 || hx_interrupts_off || hx_pil > 0))
+		return;
+	for (int i = 0; i < 2; i++) {
+		if (plan.points[i] == points_passed) {
+			plan.sites[i] = hx_site();
+			hx_preempt();
+		}
+	}
+	points_passed++;
+}
+
+/* Either may be NOBODY. */
+void
+hx_plan(int first, int second)
+{
+	plan = (struct schedule){ { first, second } };
+	points_passed = 0;
+	hx_armed = first != NOBODY;
+}
+
+void
+kpreempt_disable(void)
+{
+	HERE();
+	POINT();
+	curthread->t_preempt++;
+}
+
+void
+kpreempt_enable(void)
+{
+	HERE();
+	HX_ASSERT(curthread->t_preempt >= 1, "t_preempt >= 1");
+	curthread->t_preempt--;
+	POINT();
+}
+
+ulong_t
+intr_clear(void)
+{
+	bool were_on = !hx_interrupts_off;
+
+	HERE();
+	POINT();
+	hx_interrupts_off = true;
+	return (were_on);
+}
+
+void
+intr_restore(ulong_t on)
+{
+	HERE();
+	hx_interrupts_off = !on;
+	POINT();
+}
+
+int
+splhigh(void)
+{
+	HERE();
+	POINT();
+	return (hx_pil++);
+}
+
+void
+splx(int level)
+{
+	HERE();
+	hx_pil = level;
+	POINT();
+}
+
+static void
+visit_everything(visitor_t *visit)
+{
+	hx_visit_call(visit);
+	hx_visit_heap(visit);
+	hx_visit_cpu(visit);
+	hx_visit_ctxops(visit);
+	hx_visit_variables(visit);
+	hx_visit_services(visit);
+}
+
+static void
+record_piece(void *at, size_t size)
+{
+	if (recording->count == MAX_PIECES || size > SNAPSHOT_SIZE - recording->used)
+		__builtin_trap();
+	recording->pieces[recording->count].at = at;
+	recording->pieces[recording->count++].size = size;
+	__builtin_memcpy(recording->bytes + recording->used, at, size);
+	recording->used += size;
+}
+
+static void
+take_snapshot(struct snapshot *into)
+{
+	if (into->bytes == NULL)
+		into->bytes = hx_reserve(NULL, SNAPSHOT_SIZE);
+	into->count = into->used = 0;
+	recording = into;
+	visit_everything(record_piece);
+}
+
+static void
+go_back(const struct snapshot *to)
+{
+	const uint8_t *bytes = to->bytes;
+
+	for (size_t i = 0; i < to->count; bytes += to->pieces[i++].size)
+		__builtin_memcpy(to->pieces[i].at, bytes, to->pieces[i].size);
+}
+
+static bool
+is_same_as(const struct snapshot *other)
+{
+	const uint8_t *bytes = other->bytes;
+
+	for (size_t i = 0; i < other->count; bytes += other->pieces[i++].size) {
+		if (__builtin_memcmp(other->pieces[i].at, bytes, other->pieces[i].size) != 0)
+			return (false);
+	}
+	return (true);
+}
+
+static void
+digest_piece(void *at, size_t size)
+{
+	const uint8_t *bytes = at;
+
+	for (size_t i = 0; i < size; i += sizeof (digest)) {
+		uint64_t word = 0;
+
+		if (size - i >= sizeof (word))
+			__builtin_memcpy(&word, bytes + i, sizeof (word));
+		else
+			__builtin_memcpy(&word, bytes + i, size - i);
+		digest = (digest ^ word) * 0x9e3779b97f4a7c15UL;
+		digest ^= digest >> 29;
+	}
+}
+
+/* Returns how many points the run passed. */
+static int
+try_schedule(int first, int second)
+{
+	static uint64_t digests[HX_MAX_SCHEDULES];
+	int found = SHARED(SCHEDULES);
+
+	go_back(&before);
+	hx_plan(first, second);
+	(void) hx_attempt(true);
+	SHARED(RUNS)++;
+	if (is_same_as(&unswitched) || found == HX_MAX_SCHEDULES)
+		return (points_passed);
+	digest = 0;
+	visit_everything(digest_piece);
+	for (int i = 0; i < found; i++) {
+		if (digests[i] == digest)
+			return (points_passed);
+	}
+	digests[found] = digest;
+	((struct schedule *)AREA(SCHEDULES))[SHARED(SCHEDULES)++] = plan;
+	return (points_passed);
+}
+
+/* Leaves everything as it was. Single switches come first, since they make the plainer finding. */
+void
+hx_explore(int switches)
+{
+	static int passed_after[MAX_RUNS];
+	int count;
+
+	take_snapshot(&before);
+	hx_plan(INT32_MAX, NOBODY);
+	(void) hx_attempt(true);
+	count = MIN(points_passed, MAX_RUNS);
+	take_snapshot(&unswitched);
+	for (int first = 0; first < count; first++)
+		passed_after[first] = try_schedule(first, NOBODY);
+	for (int first = 0; switches > 1 && first < count; first++) {
+		for (int second = first + 1; second < passed_after[first] && SHARED(RUNS) < MAX_RUNS; second++)
+			(void) try_schedule(first, second);
+	}
+	go_back(&before);
+}

@@ -1,0 +1,114 @@
+/*
+ * Which blocks and comparisons fpu.c has reached. A site is a call in its code, and a
+ * feature is twice a site's number, plus one for a comparison that came out unequal.
+ */
+#include "harness.h"
+
+/* The return address of every call in fpu.c's code, which the build appends to its assembly. */
+extern const uintptr_t hx_sites[], hx_site_count;
+
+uintptr_t hx_caller;
+/* Blocks burn fuel. A hang is then found the same way on every run, whatever the machine's load. */
+long hx_fuel = INT32_MAX;
+
+static uintptr_t code_start, code_size;
+/* Both by offset in the code: the site's number from 1, and its features seen so far as bits. */
+static uint32_t *site_at;
+/* The library's constructor has blocks too, and runs before anything is attached. */
+static uint8_t all_seen = 3, *seen = &all_seen;
+static struct { const void *at; size_t size; } last_load;
+
+struct comparison {
+	uint64_t left, right, loaded;
+	int32_t site, size, is_constant, loaded_size, loaded_offset;
+};
+
+void
+hx_attach_sites(void)
+{
+	uintptr_t end = 0;
+
+	code_start = UINTPTR_MAX;
+	for (uintptr_t i = 0; i < hx_site_count; i++) {
+		code_start = MIN(code_start, hx_sites[i]);
+		end = MAX(end, hx_sites[i] + 1);
+	}
+	code_size = hx_site_count > 0 ? end - code_start : 0;
+	site_at = hx_reserve(NULL, (code_size + 1) * sizeof (*site_at));
+	seen = hx_reserve(NULL, code_size + 1);
+	for (uintptr_t i = 0; i < hx_site_count; i++)
+		site_at[hx_sites[i] - code_start] = i + 1;
+}
+
+static uintptr_t
+offset_of(uintptr_t caller)
+{
+	return (MIN(caller - code_start, code_size));
+}
+
+/* 0 if the latest call did not come from fpu.c. */
+int
+hx_site(void)
+{
+	return (site_at[offset_of(hx_caller)]);
+}
+
+static __attribute__((noinline)) void
+discover(uintptr_t offset, int unequal)
+{
+	if (!SHARED(TRACKING) || site_at[offset] == 0 || SHARED(FRESH) == HX_MAX_FRESH)
+		return;
+	seen[offset] |= 1 << unequal;
+	((int32_t *)AREA(FRESH))[SHARED(FRESH)++] = 2 * site_at[offset] + unequal;
+}
+
+void
+hx_loaded(const void *at, size_t size)
+{
+	last_load.at = at;
+	last_load.size = size;
+}
+
+/* A site is logged a few times at most, so that a loop cannot crowd out the rest. */
+static __attribute__((noinline)) void
+log_comparison(int site, uint64_t left, uint64_t right, int size, bool is_constant)
+{
+	struct comparison *log = AREA(COMPARISONS), *entry = &log[SHARED(COMPARISONS)];
+	int repeats = 0, slot = slot_of(last_load.at);
+
+	/* Addresses differ from run to run. */
+	if (SHARED(COMPARISONS) == HX_MAX_COMPARISONS || hx_is_own_address(left) ||
+	    hx_is_own_address(right))
+		return;
+	for (struct comparison *other = log; other < entry; other++) {
+		if (other->site == site && other->right == right &&
+		    (other->left == left || ++repeats == 3))
+			return;
+	}
+	*entry = (struct comparison){ left, right, 0, site, size, is_constant, 0, -1 };
+	if (slot >= 0 && last_load.size <= sizeof (entry->loaded)) {
+		__builtin_memcpy(&entry->loaded, last_load.at, last_load.size);
+		entry->loaded_size = hx_is_own_address(entry->loaded) ? 0 : last_load.size;
+		entry->loaded_offset = (const uint8_t *)last_load.at - heap.slots[slot].base;
+	}
+	SHARED(COMPARISONS)++;
+}
+
+static inline void
+compared(uintptr_t caller, uint64_t left, uint64_t right, int size, bool is_constant)
+{
+	uintptr_t offset = offset_of(caller);
+	int unequal = left != right;
+
+	if (!(seen[offset] >> unequal & 1))
+		discover(offset, unequal);
+	if (SHARED(LOGGING) && site_at[offset] < HX_MAX_SITES &&
+	    !((uint8_t *)AREA(SOLVED))[2 * site_at[offset] + !unequal])
+		log_comparison(site_at[offset], left, right, size, is_constant);
+}
+
+void
+hx_compared(uint64_t left, uint64_t right, int size, bool is_constant)
+{
+	compared(hx_caller, left, right, size, is_constant);
+}

@@ -1,0 +1,65 @@
+// What the hooks in a compiled fpu.c have seen of its code. shim/trace.c defines a feature.
+import type { Span } from "../../lib/base/bytes.ts";
+import { AREA, COMPARISON, MAX, WORD } from "./shim_interface.ts";
+
+/** Two values that fpu.c compared, with a result that might be turned round. */
+export interface Comparison {
+  readonly site: number;
+  readonly size: number;
+  readonly left: bigint;
+  readonly right: bigint;
+  /** The right side is in the code. */
+  readonly isConstant: boolean;
+  /** The last value loaded before it, if that came from a buffer. */
+  readonly loaded?: { readonly value: bigint; readonly size: number; readonly offset: number };
+}
+
+const NO_FEATURES: readonly number[] = [];
+
+export class Tracer {
+  /** How many times a step's call has been run again with a switch in it. */
+  interleaved = 0;
+
+  constructor(private readonly shared: Span, private readonly words: Int32Array) {}
+
+  /** Until `stop`, notes what was never reached before, and if asked, the unsolved comparisons. */
+  start(logsComparisons: boolean): void {
+    const { words } = this;
+    words[WORD.TRACKING] = 1;
+    words[WORD.LOGGING] = Number(logsComparisons);
+    words[WORD.FRESH] = words[WORD.COMPARISONS] = this.interleaved = 0;
+  }
+
+  /** Returns the features that are new to this process. */
+  stop(): readonly number[] {
+    const { words, shared } = this;
+    words[WORD.TRACKING] = words[WORD.LOGGING] = 0;
+    if (words[WORD.FRESH] === 0) return NO_FEATURES;
+    return Array.from({ length: words[WORD.FRESH] }, (_, i) => shared.u32(AREA.FRESH + 4 * i));
+  }
+
+  /** A comparison is no longer logged once a kept case has its other result. */
+  markSolved(feature: number): void {
+    if (feature < 2 * MAX.SITES) this.shared.setU8(AREA.SOLVED + feature, 1);
+  }
+
+  comparisons(): Comparison[] {
+    const { site, size, left, right, isConstant, loaded, loadedSize, loadedOffset } = COMPARISON;
+    return Array.from({ length: this.words[WORD.COMPARISONS] }, (_, i) => {
+      const row = this.shared.slice(AREA.COMPARISONS + i * COMPARISON.sizeof);
+      const load = {
+        value: row.big(loaded),
+        size: row.get(loadedSize),
+        offset: row.get(loadedOffset),
+      };
+      return {
+        site: row.get(site),
+        size: row.get(size),
+        left: row.big(left),
+        right: row.big(right),
+        isConstant: row.get(isConstant) !== 0,
+        loaded: load.size > 0 ? load : undefined,
+      };
+    });
+  }
+}
