@@ -1,7 +1,7 @@
 // Works out what change a finding amounts to. Limits and errnos are learnt from fixed cases, and not
 // from the finding, so that every symptom of one change gets the same answer.
 import { type Field, hex, lasting } from "../../lib/base/bytes.ts";
-import { type Case, OPS, type Step } from "../../lib/cases/step.ts";
+import type { Case, Step } from "../../lib/cases/step.ts";
 import { type Cpu, readCpu } from "../../lib/cpu/profiles.ts";
 import { runCase } from "../../lib/oracle/machine.ts";
 import { OK, type Outcome } from "../../lib/rules/outcome.ts";
@@ -17,7 +17,7 @@ import { runOne, supports, type Target } from "../targets/target.ts";
 import { movedLimits } from "./limits.ts";
 import { familyOf } from "./problem.ts";
 
-const GENERATED_CASES = 2500;
+const GENERATED_CASES = 1000;
 /** One of each save area size. */
 const SURVEYED_CPUS = ["haswell", "zen2", "skylake", "zen4", "skylake-sp", "sapphire-rapids"];
 const MAX_FIELDS_TRIED = 4;
@@ -36,7 +36,7 @@ const subjectOf = (rule: string): string => rule.split(".")[0];
 export class Survey {
   #cases: Promise<Case[]> | undefined;
   #limits: ReturnType<typeof movedLimits> | undefined;
-  readonly #samples = new Map<string, Promise<Sample[]>>();
+  #samples: Promise<Sample[]> | undefined;
 
   constructor(
     private readonly target: Target,
@@ -73,28 +73,23 @@ export class Survey {
     return [new Walk(c, terms, runCase(c, terms.variant), actual), actual];
   }
 
-  /** From the cases that have one of these operations. */
-  #samplesOf(ops: readonly string[]): Promise<Sample[]> {
-    const gather = async () => {
-      const samples: Sample[] = [];
-      const deaths = this.target.deaths;
-      for (const c of await (this.#cases ??= this.#makeCases())) {
-        if (this.target.deaths !== deaths) break;
-        if (!c.steps.some(({ op }) => ops.includes(op))) continue;
-        const [{ expected, mismatch, horizon, amended = Infinity }, actual] = await this.#walk(c);
-        for (let i = 0; i < Math.min(horizon, amended, (mismatch?.step ?? Infinity) + 1); i++) {
-          samples.push({
-            step: c.steps[i],
-            expected: expected[i],
-            errno: actual[i].errno,
-            mismatch: i === mismatch?.step ? mismatch : undefined,
-          });
-        }
+  async #gather(): Promise<Sample[]> {
+    const samples: Sample[] = [];
+    const deaths = this.target.deaths;
+    for (const c of await (this.#cases ??= this.#makeCases())) {
+      if (this.target.deaths !== deaths) break;
+
+      const [{ expected, mismatch, horizon, amended = Infinity }, actual] = await this.#walk(c);
+      for (let i = 0; i < Math.min(horizon, amended, (mismatch?.step ?? Infinity) + 1); i++) {
+        samples.push({
+          step: c.steps[i],
+          expected: expected[i],
+          errno: actual[i].errno,
+          mismatch: i === mismatch?.step ? mismatch : undefined,
+        });
       }
-      return samples;
-    };
-    if (!this.#samples.has(ops.join())) this.#samples.set(ops.join(), gather());
-    return this.#samples.get(ops.join())!;
+    }
+    return samples;
   }
 
   /** The accepted changes that the target still shows. */
@@ -111,12 +106,8 @@ export class Survey {
   }
 
   /** The rules of one subject that now always give this errno, when nothing else is wrong. */
-  async *#byRule(
-    step: Step,
-    { trace, errno: before }: Outcome,
-    errno: string,
-  ): AsyncGenerator<Change> {
-    const samples = await this.#samplesOf([step.op, "kernel.call"]);
+  async *#byRule({ trace, errno: before }: Outcome, errno: string): AsyncGenerator<Change> {
+    const samples = await (this.#samples ??= this.#gather());
     const alwaysGives = (id: string) => {
       const alone = samples.filter(({ expected: { trace } }) =>
         rulesIn(trace).includes(id) && trace.faults.every(({ rule }) => rule.id === id)
@@ -179,7 +170,7 @@ export class Survey {
   async #byValue(own: Sample): Promise<Change | undefined> {
     const { field: answer, values } = own.mismatch!;
     if (!values) return undefined;
-    const seen = [own, ...await this.#samplesOf(OPS)].filter(({ mismatch }) =>
+    const seen = [own, ...await (this.#samples ??= this.#gather())].filter(({ mismatch }) =>
       mismatch?.field === answer && mismatch.values
     );
     const pairs = seen.map(({ mismatch }) => mismatch!.values!);
@@ -216,11 +207,11 @@ export class Survey {
       return yield await this.#byValue({ step, expected, errno, mismatch });
     }
     yield* (await this.#movedLimits()).map(({ change }) => change);
-    if (expected.trace.refused) yield* this.#byRule(step, expected, errno);
+    if (expected.trace.refused) yield* this.#byRule(expected, errno);
     if (errno !== OK) yield* this.#byBits(c, index, errno);
-    if (!expected.trace.refused) yield* this.#byRule(step, expected, errno);
+    if (!expected.trace.refused) yield* this.#byRule(expected, errno);
     // A check that was dropped shows as whatever the next one says.
-    if (errno !== OK && expected.trace.refused) yield* this.#byRule(step, expected, OK);
+    if (errno !== OK && expected.trace.refused) yield* this.#byRule(expected, OK);
     yield { rules: [expected.trace.rule.id], ops: [step.op], errno };
   }
 

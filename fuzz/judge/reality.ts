@@ -1,14 +1,20 @@
 // Whether a case could happen. The generator also makes some that could not, as they reach more.
-import { type Model, USER_LIMIT } from "../../lib/abi/constants.ts";
+import { FPU_EN, FPU_KERNEL, type Model, USER_LIMIT } from "../../lib/abi/constants.ts";
 import { hex } from "../../lib/base/bytes.ts";
-import type { Case, Region, Setup, Steps } from "../../lib/cases/step.ts";
+import {
+  type Case,
+  type Region,
+  type Setup,
+  type Step,
+  type Steps,
+  UNSET,
+} from "../../lib/cases/step.ts";
 import { toJson } from "../../lib/cases/write.ts";
 import { type Cpu, profileOf, readCpu } from "../../lib/cpu/profiles.ts";
-import { CRASH, PANIC } from "../../lib/rules/outcome.ts";
+import { CRASH, type Outcome, PANIC } from "../../lib/rules/outcome.ts";
 import { RULE } from "../../lib/rules/rules.ts";
 import type { Fault } from "../../lib/rules/trace.ts";
 import type { Judgement } from "./judge.ts";
-import { breaksContract } from "./properties/check.ts";
 
 /** Profiles of no real processor, for what the real ones have in common. */
 export const MADE_UP_CPUS: readonly Cpu[] = [
@@ -58,6 +64,20 @@ export function realised(c: Case): Case {
   return { ...c, setup, steps };
 }
 
+/** Whether the oracle's outcome shows a call that no correct kernel code would make. */
+function breaksContract(step: Step, out: Outcome | undefined): boolean {
+  if (!out || out.errno === "EPERM") return false;
+  if (out.fatal || out.assertions.length > 0) {
+    return out.trace.defects.length === 0 && !out.reason.includes("#GP");
+  }
+  if (
+    step.op === "kernel.call" &&
+    (step.thread !== UNSET || step.debugger || step.entry === "fp_free")
+  ) return true;
+  const needsUserState = /^(kernel\.call|context\.set|signal\.(deliver|return))/.test(step.op);
+  return needsUserState && (out.flags! & (FPU_EN | FPU_KERNEL)) !== FPU_EN;
+}
+
 /** What the case needs that cannot exist, up to the step that went wrong. A given CPU is real. */
 export function whyUnreal(
   c: Steps,
@@ -86,7 +106,7 @@ export function whyUnreal(
   const isStricter = actual[last].errno === PANIC && !actual[last].reason.includes("#") ||
     mismatch?.key === "assertion" ||
     actual[last].errno === CRASH && walk.expected[last]?.fatal;
-  if (isStricter && breaksContract(c, walk.expected.slice(0, last + 1))) {
+  if (isStricter && steps.some((step, i) => breaksContract(step, walk.expected[i]))) {
     return "kernel code that misuses fpu.c";
   }
 }

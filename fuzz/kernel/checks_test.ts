@@ -92,7 +92,7 @@ const GROUPS = {
     [
       rare(
         "fpu_signal_copyin",
-        "kuc->uc_filler[1] == 0x1234567812345678L && kuc->uc_sigmask[2] == 0xfeedface",
+        "kuc->uc_mcontext.gregs[3] == 0x1234567812345678L && kuc->uc_sigmask[2] == 0xfeedface",
       ),
       /panic: fpu_signal_copyin/,
     ],

@@ -89,7 +89,7 @@ export function getContext(s: System, step: Step): string {
 function nativeContext(s: System, ucontext: Span, flags: number): Span {
   const { uc } = s;
   const native = s.arena.take(NATIVE.sizeof);
-  native.copyField(uc.uc_flags, ucontext);
+  native.put(0, ucontext, 0, s.model === "lp64" ? uc.fpregs.offset : uc.uc_flags.size);
   if (flags & UC_XSAVE) native.put(NATIVE.uc_xsave.offset, ucontext.part(uc.uc_xsave));
   if (flags & UC_FPU) {
     if (s.model === "lp64") native.copyField(NATIVE.fpregs, ucontext);

@@ -61,8 +61,7 @@ function checkPanic(ledger: Ledger, { op }: Step, out: Outcome): void {
 function observe(ledger: Ledger, step: Step, out: Outcome, arena: Arena): void {
   ledger.check(out.errno !== CRASH, "no-crash", "crash", "crash");
   ledger.check(!out.preempt, "preempt-balanced", "preempt", "t_preempt", out.preempt);
-  ledger.misused ||= out.errno !== "EPERM" && threads.isMisuse(ledger, step);
-  ledger.voided ||= ledger.misused || step.op === "kernel.call" && out.errno !== "EPERM";
+  ledger.voided ||= out.errno !== "EPERM" && threads.isMisuse(ledger, step);
   if (ledger.voided || out.errno === CRASH) return;
   if (out.errno === PANIC) return checkPanic(ledger, step, out);
   // illumos asserts that it never enables a component that it has no format for.
@@ -96,23 +95,15 @@ function observe(ledger: Ledger, step: Step, out: Outcome, arena: Arena): void {
   }
 }
 
-function watch({ setup, steps }: Steps, outcomes: readonly Outcome[], arena: Arena): Ledger {
+/** Every property that the outcomes break, in order of step. */
+export function checkProperties(
+  { setup, steps }: Steps,
+  outcomes: readonly Outcome[],
+  arena: Arena = lasting,
+): readonly Violation[] {
   const ledger = new Ledger(setup);
   for (; ledger.step < outcomes.length; ledger.step++) {
     observe(ledger, steps[ledger.step], outcomes[ledger.step], arena);
   }
-  return ledger;
-}
-
-/** Every property that the outcomes break, in order of step. */
-export function checkProperties(
-  c: Steps,
-  outcomes: readonly Outcome[],
-  arena: Arena = lasting,
-): readonly Violation[] {
-  return watch(c, outcomes, arena).violations;
-}
-
-export function breaksContract(c: Steps, outcomes: readonly Outcome[]): boolean {
-  return watch(c, outcomes, lasting).misused;
+  return ledger.violations;
 }

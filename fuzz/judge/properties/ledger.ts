@@ -33,8 +33,7 @@ export class Ledger {
   step = 0;
   /** The kernel has misused an interface, which voids every promise about state. */
   voided = false;
-  /** The same, not counting a thread's own direct calls, which some caller might make. */
-  misused = false;
+
   /** What was read can then rightly be refused when it is written back. */
   sawReservedMxcsr = false;
 

@@ -189,8 +189,7 @@ export function isMisuse(ledger: Ledger, step: Step): boolean {
   const { kernel, isSystem, started } = ledger.own;
   switch (step.op) {
     case "kernel.call":
-      return kernel !== undefined || !started || step.thread !== UNSET ||
-        step.debugger !== undefined || step.entry === "fp_free" || !ledger.setup.cpu.hasXsave;
+      return true;
     case "kfpu.begin":
       if (kernel || step.mode === "lwp" && !isSystem) return true;
       if (step.mode !== "state") return step.state !== UNSET;
