@@ -5,7 +5,7 @@ import { isRemarkable, substituted } from "../generate/substitute.ts";
 import type { Comparison } from "../kernel/tracer.ts";
 
 /** One case in this many has its comparisons followed up. */
-const GUIDED_SAMPLE = 64;
+const GUIDED_SAMPLE = 100;
 const TRIES = 3;
 /** How many comparisons in a row may stand before a branch. */
 const MAX_DEPTH = 4;

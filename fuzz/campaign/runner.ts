@@ -30,7 +30,7 @@ const GRACE_MILLISECONDS = 2000;
 /** A target that crashes on every case is as good as dead, even if its process lives. */
 const CRASHES_PER_DEATH = 100;
 /** Of the cases whose answers are the oracle's, one in this many is held to the properties too. */
-const PROPERTY_SAMPLE = 32;
+const PROPERTY_SAMPLE = 64;
 
 function emptyReport(): Report {
   const ruleHits = Array<number>(NUMBERED_RULES.length).fill(0);

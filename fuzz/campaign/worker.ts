@@ -8,7 +8,7 @@ import type { Executor, OpeningJob, Plan, RangeJob, Report } from "./jobs.ts";
 const PERMISSIONS = ["--allow-ffi", "--allow-run", "--allow-read"];
 const MAIN = import.meta.resolve("./worker_main.ts");
 /**
- * A worker has one core. It inlines small functions, such as Span's, and little else, which gets
+ * A worker has one core. It inlines small functions, such as Span's, and little else, and compiles early, which gets
  * it to full speed sooner.
  */
 const V8_FLAGS = "--v8-flags=" + [
@@ -19,6 +19,8 @@ const V8_FLAGS = "--v8-flags=" + [
   "--max-inlined-bytecode-size-small=75",
   "--no-maglev-inlining",
   "--no-turbo-loop-peeling",
+  "--invocation-count-for-maglev=100",
+  "--invocation-count-for-turbofan=1000",
 ].join(",");
 /** Far longer than any job, unless fpu.c has wedged the worker. */
 const KERNEL_MILLISECONDS = 20_000;

@@ -120,8 +120,15 @@ const SWITCH_TO_SECOND_THREAD = new Step("thread.switch").with({ thread: 1 });
 
 const STOP = new Step("thread.stop");
 const RUN = new Step("registers.get");
-/** In a hundred cases, how many have a step with switches. One step is enough to explore. */
-const CASES_WITH_SWITCHES = 30;
+/**
+ * In a hundred cases, how many have a step with switches, and how many of those have two. Most
+ * faults need none and show in the first cases, so the costly pairs wait until those are done.
+ */
+const SWITCHING = {
+  early: { cases: 30, twice: 10 },
+  late: { cases: 100, twice: 100 },
+  lateFrom: 12_000,
+};
 /** In a hundred steps of such a case, how many are chosen. Known races are slow to recognise. */
 const SWITCH_ODDS = new Map(
   OPS.filter((op) => OP_FIELDS[op].optional.includes("switches"))
@@ -130,10 +137,12 @@ const SWITCH_ODDS = new Map(
     ) => [
       op,
       op === "thread.setcw" || op === "trap.x87"
-        ? 4
+        ? 1
         : op === "thread.exec" || op === "kernel.call"
         ? 60
-        : 25,
+        : op === "thread.resume" || op === "kfpu.alloc"
+        ? 8
+        : 30,
     ]),
 );
 /** A new branch is likeliest behind the cases that were kept last. */
@@ -239,8 +248,9 @@ export class CaseGenerator {
     const parent = mutates ? kept[keptCount - 1 - random.below(among)] : undefined;
     const setup = this.#someSetup(random, parent?.setup);
     const draft = this.#draft(random, setup);
-    if (this.scope.switches && random.percent(CASES_WITH_SWITCHES)) {
-      draft.switches = random.percent(10) ? 2 : 1;
+    const odds = index < SWITCHING.lateFrom ? SWITCHING.early : SWITCHING.late;
+    if (this.scope.switches && random.percent(odds.cases)) {
+      draft.switches = random.percent(odds.twice) ? 2 : 1;
     }
 
     if (parent) this.#replayChanged(draft, parent.steps, theme);

@@ -38,9 +38,9 @@ hx_reset_cpu(void)
 void
 hx_visit_cpu(visitor_t *visit)
 {
+	visit(&SHARED(TOUCHED), sizeof (SHARED(TOUCHED)));
 	visit(REGS, SHARED(IMAGE_SIZE));
 	visit(&SHARED(TS), sizeof (SHARED(TS)));
-	visit(&SHARED(TOUCHED), sizeof (SHARED(TOUCHED)));
 }
 
 static void

@@ -16,7 +16,7 @@ static klwp_t *const lwps = hx.lwps;
 static kfpu_state_t *states[HX_KERNEL_STATES];
 static struct as address_space;
 static proc_t user_process, system_process;
-static struct { int entry, a, b, result; uint8_t *bytes; } call;
+static struct { int entry, a, b, result, returned; uint8_t *bytes; } call;
 
 HX_EXPORT void
 hx_attach(int32_t *shared)
@@ -309,39 +309,50 @@ run_call(void)
 static int
 settle(void)
 {
-	hx_preempt();
+	hx_switch_out();
+	hx_switch_in();
 	hx_preempt();
 	if (curthread->t_lwp != NULL)
 		PCB_CLEAR_UPDATE_FPU(&curthread->t_lwp->lwp_pcb);
 	return (1);
 }
 
+static bool
+guarded(int (*work)(void))
+{
+	if (hx_guarded(work))
+		return (true);
+	hx_fuel = FUEL;
+	hx_switching = false;
+	hx_reset_frames();
+	return (false);
+}
+
 /* One run of the call under way. */
 int
-hx_attempt(bool settles)
+hx_attempt(void)
 {
-	bool returned;
 
 	hx_fuel = FUEL;
 	hx_owner = NOBODY;
 	hx_allocations_left = call.result = 0;
 	hx_caller = 0;
 	hx_forget_fetches();
-	returned = hx_guarded(run_call);
-	hx_armed = hx_switching = false;
+	call.returned = guarded(run_call);
+	hx_armed = false;
 	hx_return_borrowed();
 
 	/* An imbalance is reported once, and then mended. */
 	SHARED(PREEMPT) = curthread->t_preempt;
 	curthread->t_preempt = 0;
-	if (returned && settles && !(call.entry == HX_KERNEL_BEGIN && (call.b & HX_NO_STATE)))
-		returned = hx_guarded(settle);
-	if (!returned) {
-		hx_fuel = FUEL;
-		hx_switching = false;
-		hx_reset_frames();
-	}
 	return (call.result);
+}
+
+void
+hx_settle(void)
+{
+	if (call.returned && !(call.entry == HX_KERNEL_BEGIN && (call.b & HX_NO_STATE)))
+		(void) guarded(settle);
 }
 
 static int
@@ -359,7 +370,7 @@ enter(int entry, int a, int b, uint8_t *bytes)
 			hx_explore(SHARED(SWITCHES));
 		hx_plan(SHARED(FIRST_POINT), SHARED(SECOND_POINT));
 	}
-	result = hx_attempt(false);
+	result = hx_attempt();
 	for (int i = 0; i < HX_DEBUGGER; i++) {
 		uint_t flags = lwps[i].lwp_pcb.pcb_fpu.fpu_flags;
 

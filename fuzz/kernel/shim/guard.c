@@ -49,7 +49,6 @@ void
 hx_install_guard(void)
 {
 	static char room[1 << 16];
-	
 	stack_t stack = { .ss_sp = room, .ss_size = sizeof (room) };
 	struct sigaction action = { .sa_flags = SA_SIGINFO | SA_ONSTACK | SA_NODEFER };
 

@@ -92,7 +92,8 @@ extern struct hx_threads {
 	kthread_t threads[HX_THREADS];
 	klwp_t lwps[HX_THREADS];
 } hx;
-int hx_attempt(bool);
+int hx_attempt(void);
+void hx_settle(void);
 void hx_visit_call(visitor_t *);
 
 /* subject.c */

@@ -23,6 +23,9 @@ static struct {
 	struct { uint8_t *base; uint32_t size; int owner; } slots[SLOTS];
 } heap;
 
+/* The slots that any run of the call being explored has written. No other needs comparing. */
+static uint32_t written;
+
 /* Who is charged with allocations, and how many that cannot sleep will find memory. */
 int hx_owner, hx_allocations_left;
 
@@ -35,7 +38,7 @@ hx_reset_heap(void)
 void
 hx_visit_heap(visitor_t *visit)
 {
-	visit(&heap, sizeof (heap));
+	visit(&heap, offsetof(typeof (heap), slots) + MIN(heap.next, SLOTS - 1) * sizeof (heap.slots[0]));
 	for (uint32_t rest = heap.live; rest != 0; rest &= rest - 1)
 		visit(heap.slots[__builtin_ctz(rest)].base, heap.slots[__builtin_ctz(rest)].size);
 }
@@ -53,6 +56,7 @@ check_slot(int i, const void *p, size_t n, bool is_write)
 {
 	size_t size = heap.slots[i].size, offset = (const uint8_t *)p - heap.slots[i].base;
 
+	written |= (uint32_t)is_write << i;
 	if (!(heap.live >> i & 1))
 		hx_crash("%s of freed memory", is_write ? "write" : "read");
 	if (offset > size || n > size - offset) {
@@ -71,6 +75,7 @@ place(int i, size_t size, size_t align)
 	heap.slots[i].size = size;
 	heap.slots[i].owner = hx_owner;
 	heap.live |= 1U << i;
+	written |= 1U << i;
 	return (heap.slots[i].base);
 }
 

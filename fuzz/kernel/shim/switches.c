@@ -8,6 +8,7 @@
 /* Past this many runs of one call, the remaining pairs are left to other cases. */
 #define	MAX_RUNS	3000
 #define	MAX_PIECES	(HX_MAX_REGIONS + 2 * MAX_WRITABLE)
+
 #define	SNAPSHOT_SIZE	(64 << 20)
 
 bool hx_armed, hx_switching, hx_interrupts_off;
@@ -17,11 +18,12 @@ static struct schedule { int32_t points[2], sites[2]; } plan;
 static int points_passed;
 
 struct snapshot {
-	struct { void *at; size_t size; } pieces[MAX_PIECES];
+	struct piece { void *at; size_t size; uint32_t slot_bit; } pieces[MAX_PIECES];
 	size_t count, used;
 	uint8_t *bytes;
 };
 static struct snapshot before, unswitched, *recording;
+
 static uint64_t digest;
 
 void
@@ -149,10 +151,18 @@ visit_everything(visitor_t *visit)
 static void
 record_piece(void *at, size_t size)
 {
+	if (size == 0)
+		return;
 	if (recording->count == MAX_PIECES || size > SNAPSHOT_SIZE - recording->used)
 		__builtin_trap();
-	recording->pieces[recording->count].at = at;
-	recording->pieces[recording->count++].size = size;
+	/* One copy of neighbours is quicker than two. */
+	if (recording->count > 0 && slot_of(at) < 0 && (uint8_t *)recording->pieces[recording->count - 1].at +
+	    recording->pieces[recording->count - 1].size == at) {
+		recording->pieces[recording->count - 1].size += size;
+	} else {
+		recording->pieces[recording->count++] =
+		    (struct piece){ at, size, slot_of(at) < 0 ? 0 : 1U << slot_of(at) };
+	}
 	__builtin_memcpy(recording->bytes + recording->used, at, size);
 	recording->used += size;
 }
@@ -172,8 +182,10 @@ go_back(const struct snapshot *to)
 {
 	const uint8_t *bytes = to->bytes;
 
-	for (size_t i = 0; i < to->count; bytes += to->pieces[i++].size)
-		__builtin_memcpy(to->pieces[i].at, bytes, to->pieces[i].size);
+	for (size_t i = 0; i < to->count; bytes += to->pieces[i++].size) {
+		if (!(to->pieces[i].slot_bit & ~written))
+			__builtin_memcpy(to->pieces[i].at, bytes, to->pieces[i].size);
+	}
 }
 
 static bool
@@ -182,7 +194,8 @@ is_same_as(const struct snapshot *other)
 	const uint8_t *bytes = other->bytes;
 
 	for (size_t i = 0; i < other->count; bytes += other->pieces[i++].size) {
-		if (__builtin_memcmp(other->pieces[i].at, bytes, other->pieces[i].size) != 0)
+		if (!(other->pieces[i].slot_bit & ~written) &&
+		    __builtin_memcmp(other->pieces[i].at, bytes, other->pieces[i].size) != 0)
 			return (false);
 	}
 	return (true);
@@ -214,8 +227,9 @@ try_schedule(int first, int second)
 
 	go_back(&before);
 	hx_plan(first, second);
-	(void) hx_attempt(true);
+	(void) hx_attempt();
 	SHARED(RUNS)++;
+	hx_settle();
 	if (is_same_as(&unswitched) || found == HX_MAX_SCHEDULES)
 		return (points_passed);
 	digest = 0;
@@ -236,10 +250,12 @@ hx_explore(int switches)
 	static int passed_after[MAX_RUNS];
 	int count;
 
+	written = 0;
 	take_snapshot(&before);
 	hx_plan(INT32_MAX, NOBODY);
-	(void) hx_attempt(true);
-	count = MIN(points_passed, MAX_RUNS);
+	(void) hx_attempt();
+	if ((count = MIN(points_passed, MAX_RUNS)) > 0)
+		hx_settle();
 	take_snapshot(&unswitched);
 	for (int first = 0; first < count; first++)
 		passed_after[first] = try_schedule(first, NOBODY);
