@@ -31,8 +31,15 @@ export type { DeclaredComponent } from "./lib/cpu/declared.ts";
 export { type CpuProfile, CPUS, EXTENDED_CPUS } from "./lib/cpu/profiles.ts";
 export { type Rule, RULES } from "./lib/rules/rules.ts";
 export { type Defect, DEFECTS } from "./lib/rules/defects.ts";
-export type { Op } from "./lib/cases/step.ts";
-export type { Answer, CaseSetup, CaseStep, TestCase, UndefinedRange } from "./lib/cases/types.ts";
+export type { ClientOp, Op } from "./lib/cases/step.ts";
+export type {
+  Answer,
+  CaseSetup,
+  CaseStep,
+  ClientAnswer,
+  TestCase,
+  UndefinedRange,
+} from "./lib/cases/types.ts";
 export type { ConsoleMessage } from "./lib/facilities/console.ts";
 export {
   type Attribute,

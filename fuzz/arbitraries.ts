@@ -15,8 +15,8 @@
  * @module
  */
 import fc from "fast-check";
-import { LEGACY, type Model } from "../lib/abi/constants.ts";
-import { registerNames, type Registers } from "../lib/abi/registers.ts";
+import { LEGACY, type Model, SSE } from "../lib/abi/constants.ts";
+import { imageOf, registerNames, type Registers } from "../lib/abi/registers.ts";
 import { Span } from "../lib/base/bytes.ts";
 import {
   buildContext,
@@ -27,8 +27,11 @@ import {
 } from "../lib/buffers/build.ts";
 import { shapeOf } from "../lib/buffers/decode.ts";
 import { mapBuffer } from "../lib/buffers/map.ts";
+import { kindByLength } from "../lib/buffers/recognise.ts";
 import { ilp32End } from "../lib/callers/running_code.ts";
 import { type CpuProfile, DEFAULT_CPU, readCpu } from "../lib/cpu/profiles.ts";
+import { slotOf } from "./generate/baseline.ts";
+import { describeFields } from "./judge/describe.ts";
 
 /**
  * fast-check's own type. Documenting it is left to fast-check.
@@ -73,37 +76,80 @@ export function someRegisters(
   return fc.array(fc.oneof(...entries), { maxLength: 8 }).map((pairs) => Object.fromEntries(pairs));
 }
 
-/** A prxregset that the kernel accepts, with its entries in any order and some left out. */
-export function validXregs(options: MachineOptions = {}): Arbitrary<Uint8Array> {
+/** fast-check would print every byte in decimal. This names what differs from a plain buffer. */
+function described<T extends object>(value: T, describe: () => string): T {
+  return Object.defineProperty(value, fc.toStringMethod, { value: describe });
+}
+
+function describedBuffer(
+  bytes: Uint8Array,
+  { cpu = DEFAULT_CPU, model = "lp64" }: MachineOptions = {},
+): Uint8Array {
+  return described(bytes, () => {
+    const span = Span.over(bytes);
+    const shape = shapeOf(span, { cpu, model, as: kindByLength(span) ?? "prxregset" });
+    return `<${shape.kind}, ${bytes.length} bytes${
+      describeFields(slotOf(shape, span)).map((field) => ` ${field}`).join("")
+    }>`;
+  });
+}
+
+function describedContext(
+  { ucontext, memory }: BuiltContext,
+  options: MachineOptions,
+): BuiltContext {
+  return {
+    ucontext: describedBuffer(ucontext, options),
+    memory: memory.map(({ at, data }) => ({ at, data: describedBuffer(data, options) })),
+  };
+}
+
+/**
+ * A prxregset that the kernel accepts, with its entries in any order and some left out. Some have
+ * data under a clear state bit, which the kernel ignores: `decode().effective` does too.
+ * `stale: false` leaves those out.
+ */
+export function validXregs(
+  options: MachineOptions & { stale?: boolean } = {},
+): Arbitrary<Uint8Array> {
   const { components, table } = readCpu(options.cpu ?? DEFAULT_CPU);
   const spare = fc.shuffledSubarray(["xcr", "xsave", ...components.map(({ name }) => name)]);
-  return fc.tuple(someRegisters(options), spare).map(([registers, chosen]) => {
-    const touched = Object.keys(registers).flatMap((name) => table.partsOf(name)).reduce(
-      (all, { bits }) => all | bits,
-      0,
-    );
-    const needed = components.filter(({ bits }) => touched & bits).map(({ name }) => name);
-    return buildXregs({
-      ...options,
-      registers,
-      entries: [...new Set([...chosen, "xsave", ...needed])],
-    });
-  });
+  const cleared = fc.subarray(
+    options.stale === false ? [] : [SSE, ...components.map(({ bits }) => bits)],
+    { maxLength: options.stale === false ? 0 : 1 },
+  );
+  return fc.tuple(someRegisters(options), spare, cleared).map(
+    ([registers, chosen, [clear = 0]]) => {
+      const { touched } = imageOf(table, registers);
+      const needed = components.filter(({ bits }) => touched & bits).map(({ name }) => name);
+      const entries = [...new Set([...chosen, "xsave", ...needed])];
+      return describedBuffer(
+        buildXregs({ ...options, registers, entries, bv: (LEGACY | touched) & ~clear }),
+        options,
+      );
+    },
+  );
 }
 
 /** An fpregset_t of the data model's size. */
 export function validFpregs(options: MachineOptions = {}): Arbitrary<Uint8Array> {
-  return someRegisters(options).map((registers) => buildFpregs({ ...options, registers }));
+  return someRegisters(options).map((registers) =>
+    describedBuffer(buildFpregs({ ...options, registers }), options)
+  );
 }
 
 /** A uc_xsave_t that the kernel accepts. */
 export function validUcXsave(options: MachineOptions = {}): Arbitrary<Uint8Array> {
-  return someRegisters(options).map((registers) => buildUcXsave({ ...options, registers }));
+  return someRegisters(options).map((registers) =>
+    describedBuffer(buildUcXsave({ ...options, registers }), options)
+  );
 }
 
 /** The arguments of a `context.set` step that succeeds. */
 export function validContext(options: MachineOptions = {}): Arbitrary<BuiltContext> {
-  return someRegisters(options).map((registers) => buildContext({ ...options, registers }));
+  return someRegisters(options).map((registers) =>
+    describedContext(buildContext({ ...options, registers }), options)
+  );
 }
 
 /** Flips one bit, or adds or subtracts one, in a field that gives the buffer its structure. */
@@ -121,7 +167,7 @@ function spoiler(): Arbitrary<(bytes: Uint8Array) => Uint8Array> {
       field,
       "bit" in how ? value ^ 1n << BigInt(how.bit % (8 * field.size)) : value + how.step,
     );
-    return copy.heap;
+    return describedBuffer(copy.heap);
   });
 }
 

@@ -22,7 +22,7 @@ type Changes = Record<string, number | bigint>;
 type Value = string | number | bigint | boolean | object | undefined;
 
 export const USUAL = {};
-export const FXSAVE = { cpu: "fxsave" };
+export const NO_XSAVE = { cpu: "fxsave" };
 export const AVX512 = { cpu: "skylake-sp" };
 export const ILP32 = { model: "ilp32" } as const;
 export const RESERVED_MXCSR = { mxcsr: 0x11f80 };

@@ -315,6 +315,7 @@ export class Campaign {
       seed: this.options.seed,
       ...this.progress.totals(),
       fixed: this.#fixed,
+      ...this.#target.kinds && { checked: this.progress.counters.checked ?? [] },
       stale: (this.options.entries ?? []).filter(({ change }) =>
         !this.progress.counters.accepted?.includes(toJson(change))
       ).map(describeAcceptance),

@@ -9,7 +9,7 @@ const SETTINGS = 4;
 const FLAG_VALUES = 16;
 const FIRST_EDGE = NUMBERED_RULES.length * SETTINGS;
 const FIRST_OUTCOME = FIRST_EDGE + 2 * NUMBERED_RULES.length;
-const OP_NUMBERS = new Map(OPS.map((op, i) => [op, i]));
+const OP_NUMBERS = new Map<string, number>(OPS.map((op, i) => [op, i]));
 
 /** A feature, and the step that reached it. */
 export type Sighting = readonly [feature: number, step: number];

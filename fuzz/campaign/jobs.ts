@@ -62,6 +62,8 @@ export interface Report {
   known: SiteName[];
   /** The accepted changes that were met, by their place in the file. */
   accepted: number[];
+  /** The families of registers that a client has been held to. */
+  checked: string[];
   novel: { position: number; sightings: Sighting[]; reached: readonly number[]; json: string }[];
   found: (Investigated & { signature: string })[];
   /** A crash that the target's process survived is reported once for its kind, and is no death. */

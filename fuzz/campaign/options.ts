@@ -103,6 +103,8 @@ export interface FuzzSummary {
   notes: Note[];
   /** The accepted entries that no longer match anything. */
   stale: string[];
+  /** For a client, the families of registers that it answered for or was given, such as `zmm`. */
+  checked?: string[];
   /** For a compiled fpu.c, how much of it the cases reached. */
   coverage?: Coverage;
   /** For a compiled fpu.c, the checks that the compiler could not build in. */

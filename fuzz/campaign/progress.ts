@@ -35,6 +35,7 @@ export interface Counters {
   accepted?: string[];
   /** The digest of the build that the kept cases' features are numbered by. */
   build?: string;
+  checked?: string[];
 }
 
 export class Progress {
@@ -74,6 +75,9 @@ export class Progress {
     const { counters } = this;
     counters.cases += report.cases;
     counters.steps += report.steps;
+    if (report.checked.length > 0) {
+      counters.checked = [...new Set([...counters.checked ?? [], ...report.checked])].sort();
+    }
     counters.interleavings = (counters.interleavings ?? 0) + report.interleavings;
     NUMBERED_RULES.forEach(({ id, index }) => {
       counters.ruleHits[id] = (counters.ruleHits[id] ?? 0) + report.ruleHits[index];

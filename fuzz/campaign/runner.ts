@@ -1,67 +1,23 @@
-// The fuzzing loop: generate, run, judge.
-import { Arena } from "../../lib/base/bytes.ts";
-import { readCase } from "../../lib/cases/read.ts";
-import { OPS, type Step } from "../../lib/cases/step.ts";
-import { plainCase, toJson } from "../../lib/cases/write.ts";
 import { readCpu } from "../../lib/cpu/profiles.ts";
-import { SHIPPED } from "../../lib/kernel/seam.ts";
-import { runCase } from "../../lib/oracle/machine.ts";
-import { siteNames, sitesOf } from "../../lib/rules/defects.ts";
-import { CRASH, OK, type Outcome } from "../../lib/rules/outcome.ts";
-import { NUMBERED_RULES } from "../../lib/rules/rules.ts";
-import { type Court, investigate } from "../findings/finding.ts";
-import { problemsIn } from "../findings/problem.ts";
-import { Survey } from "../findings/survey.ts";
-import { ALL_CPUS, CaseGenerator, type Generated } from "../generate/cases.ts";
-import { Random } from "../generate/random.ts";
-import { isAsExpected, judge } from "../judge/judge.ts";
-import { learnVariant, pinnedProbes, probesFor } from "../judge/probe.ts";
-import { termsOf } from "../judge/terms.ts";
-import type { Comparison } from "../kernel/tracer.ts";
-import { type Abilities, runOne, supports, type Target } from "../targets/target.ts";
-import { FeatureSet } from "./features.ts";
-import { type Attempt, isGuided, pursue } from "./guidance.ts";
+import { siteNames } from "../../lib/rules/defects.ts";
+import { learnVariant } from "../judge/probe.ts";
+import { type Abilities, abilitiesOf, type Target } from "../targets/target.ts";
+import { ClientLoop } from "./client_loop.ts";
 import type { Executor, OpeningJob, Plan, RangeJob, Report } from "./jobs.ts";
-import { Pool } from "./pool.ts";
-import { Serd } from "./serd.ts";
+import { KernelLoop } from "./kernel_loop.ts";
+import { Clock, emptyReport, type Loop } from "./loop.ts";
 
-/** How long minimising may go on once the campaign is meant to have stopped. */
-const GRACE_MILLISECONDS = 2000;
-/** A target that crashes on every case is as good as dead, even if its process lives. */
-const CRASHES_PER_DEATH = 100;
-/** Of the cases whose answers are the oracle's, one in this many is held to the properties too. */
-const PROPERTY_SAMPLE = 64;
-
-function emptyReport(): Report {
-  const ruleHits = Array<number>(NUMBERED_RULES.length).fill(0);
-  const lists = { known: [], accepted: [], novel: [], found: [], crashes: [] };
-  return { cases: 0, steps: 0, interleavings: 0, milliseconds: 0, ruleHits, errnos: {}, ...lists };
-}
-
-function addOnce<T>(list: T[], item: T): void {
-  if (!list.includes(item)) list.push(item);
-}
-
+/** Runs jobs in this process, with the loop that suits the target. */
 export class Runner implements Executor {
   readonly inProcess = true;
+  readonly #clock = new Clock();
   #target!: Target;
-  #plan!: Plan;
-  #court!: Court;
-  #generator!: CaseGenerator;
-  #serd!: Serd;
-  #pool!: Pool;
-  readonly #arena = new Arena(1 << 21);
-  /** These hold only what earlier cases showed, so they filter without changing any result. */
-  readonly #features = new FeatureSet();
-  #signatures = new Set<string>();
-  #stopAt = Infinity;
-  #crashStreak = 0;
+  #loop!: Loop;
 
   constructor(private readonly openTarget: () => Target | Promise<Target>) {}
 
   async open(): Promise<Abilities> {
-    const { name, ops, models, switches } = this.#target = await this.openTarget();
-    return { name, ops, models, switches };
+    return abilitiesOf(this.#target = await this.openTarget());
   }
 
   async probe(cpu: Plan["cpu"]): Promise<string[]> {
@@ -71,221 +27,34 @@ export class Runner implements Executor {
   }
 
   configure(plan: Plan): Promise<void> {
-    const target = this.#target;
-    const terms = termsOf(plan.terms, { ...SHIPPED, fixed: sitesOf(plan.corrected) });
-    const cpu = plan.cpu === undefined ? undefined : readCpu(plan.cpu);
-    this.#plan = plan;
-    this.#court = {
-      target,
-      terms,
-      keepsCpu: cpu !== undefined,
-      survey: plan.surveys ? new Survey(target, terms, cpu) : undefined,
-      isOverdue: () => Date.now() > this.#stopAt + GRACE_MILLISECONDS,
-    };
-    const { ops, models, switches } = target;
-    this.#generator = new CaseGenerator(
-      plan.seed,
-      { ops, models, switches, cpus: cpu ? [cpu] : ALL_CPUS },
-      terms.variant,
-      this.#arena,
+    this.#loop = new (this.#target.kinds ? ClientLoop : KernelLoop)(
+      this.#target,
+      plan,
+      this.#clock,
     );
-    this.#pool = new Pool(target.tracer);
-    this.#serd = new Serd(plan.crashLimit);
-    this.#signatures = new Set(plan.signatures);
     return Promise.resolve();
   }
 
-  stop(): void {
-    this.#stopAt = Math.min(this.#stopAt, Date.now());
-  }
-
-  async close(): Promise<void> {
-    await this.#target?.close?.();
-  }
-
-  async runOpening({ saved, deadline }: OpeningJob): Promise<Report> {
-    const { target, terms, survey } = this.#court;
+  async runOpening(job: OpeningJob): Promise<Report> {
     const report = emptyReport();
-    this.#stopAt = Math.min(this.#stopAt, deadline ?? Infinity);
-    const pinned = pinnedProbes(target, terms.pinned);
-    const cases = [
-      ...pinned.map((c) => ({ file: undefined, c })),
-      ...saved.map(({ file, json }) => ({ file, c: readCase(JSON.parse(json)) })),
-      ...this.#plan.cpu === undefined ? probesFor(target).map((c) => ({ file: undefined, c })) : [],
-    ];
-    for (const { file, c } of cases) {
-      if (Date.now() >= this.#stopAt && !pinned.includes(c)) break;
-      if (!supports(target, c)) continue;
-      const deaths = target.deaths;
-      const actual = await runOne(target, c);
-      if (target.deaths !== deaths) this.#noteDeath(report, actual);
-      await this.#examine({ ...c, outcomes: runCase(c, terms.variant) }, actual, report, file);
-    }
-    for (const change of await survey?.stillShown() ?? []) {
-      addOnce(report.accepted, terms.accepted.indexOf(change));
-    }
+    this.#clock.stop(job.deadline);
+    await this.#loop.open(job, report);
     return report;
   }
 
-  async runRange({ from, to, kept, keptBefore, deadline }: RangeJob): Promise<Report> {
-    const started = performance.now();
-    const { target, terms } = this.#court;
-    const { tracer } = target;
-    const report = emptyReport();
-    const checksAll = target.isOracle || terms.propertiesOnly;
-    this.#stopAt = Math.min(this.#stopAt, deadline ?? Infinity);
-    this.#pool.receive(kept, keptBefore);
-    while (from + report.cases < to && Date.now() < this.#stopAt) {
-      const first = from + report.cases;
-      const samples = this.#generate(first, Math.min(first + target.batchSize, to));
-      const [deaths, logs] = [target.deaths, tracer !== undefined && isGuided(first)];
-      tracer?.start(logs);
-      const pending = target.isOracle ? [samples[0].outcomes] : target.run(samples, this.#arena);
-      const results = pending instanceof Promise ? await pending : pending;
-      if (target.deaths !== deaths) this.#noteDeath(report, results.at(-1)!);
-      for (let i = 0; i < results.length; i++) {
-        const [position, sample, actual] = [first + i, samples[i], results[i]];
-        report.cases++;
-        this.#count(position, sample, actual, report);
-        const comparisons = logs ? tracer!.comparisons() : undefined;
-        const isPlain = !checksAll && position % PROPERTY_SAMPLE !== 0 &&
-          isAsExpected(sample.outcomes, actual);
-        const internal = isPlain ? undefined : await this.#examine(sample, actual, report);
-        if (comparisons || internal !== undefined) {
-          await this.#followUp(position, sample, comparisons, internal, report);
-        }
-      }
-    }
+  async runRange(job: RangeJob): Promise<Report> {
+    const [report, started] = [emptyReport(), performance.now()];
+    this.#clock.stop(job.deadline);
+    await this.#loop.range(job, report);
     report.milliseconds = performance.now() - started;
     return report;
   }
 
-  #indexOf(position: number): number {
-    return position * this.#plan.shardCount + this.#plan.shardIndex;
+  stop(): void {
+    this.#clock.stop();
   }
 
-  #generate(from: number, to: number): Generated[] {
-    const samples: Generated[] = [];
-    this.#arena.reset();
-    for (let position = from; position < to; position++) {
-      samples.push(
-        this.#generator.generate(
-          this.#indexOf(position),
-          this.#pool.cases,
-          this.#pool.countFor(position),
-        ),
-      );
-    }
-    return samples;
-  }
-
-  /** More cases at the same position, made from what the target did with this one. */
-  async #followUp(
-    position: number,
-    sample: Generated,
-    comparisons: Comparison[] | undefined,
-    internal: number | undefined,
-    report: Report,
-  ): Promise<void> {
-    const { target } = this.#court;
-    const random = new Random(this.#plan.seed, -1 - this.#indexOf(position));
-    const run = async (steps: readonly Step[]): Promise<Attempt> => {
-      const next = this.#generator.extend(random, { setup: sample.setup, steps });
-      target.tracer?.start(comparisons !== undefined);
-      const [actual] = await target.run([next], this.#arena);
-      this.#count(position, next, actual, report);
-      const seen = target.tracer?.comparisons() ?? [];
-      if (!isAsExpected(next.outcomes, actual)) await this.#examine(next, actual, report);
-      return { steps, comparisons: seen };
-    };
-    if (internal !== undefined && target.ops.length === OPS.length && random.percent(30)) {
-      await run(sample.steps.slice(0, internal + 1));
-    }
-    if (comparisons) {
-      await pursue({ random, arena: this.#arena, setup: sample.setup }, {
-        steps: sample.steps,
-        comparisons,
-      }, run);
-    }
-  }
-
-  #count(position: number, sample: Generated, actual: readonly Outcome[], report: Report): void {
-    const { errnos, ruleHits } = report;
-    const { tracer } = this.#target;
-    const reached = tracer?.stop() ?? [];
-    const reruns = tracer?.interleaved ?? 0;
-    let accepted = 0;
-    for (let i = 0; i < actual.length; i++) {
-      const { errno } = actual[i];
-      const times = sample.steps[i].switches > 0 ? 1 + reruns : 1;
-      if (errno === OK) accepted += times;
-      else errnos[errno] = (Object.hasOwn(errnos, errno) ? errnos[errno] : 0) + times;
-    }
-    errnos[OK] = (errnos[OK] ?? 0) + accepted;
-    for (const { trace } of sample.outcomes) for (const { index } of trace.rules) ruleHits[index]++;
-    this.#crashStreak = actual[actual.length - 1]?.errno === CRASH ? this.#crashStreak + 1 : 0;
-    if (this.#crashStreak > 0 && this.#crashStreak % CRASHES_PER_DEATH === 0) {
-      this.#noteDeath(report, actual);
-    }
-    report.steps += actual.length + reruns;
-    report.interleavings += reruns;
-
-    const sightings = this.#features.addCase(sample, sample.outcomes);
-    if (sightings.length + reached.length === 0) return;
-    const steps = reached.length > 0
-      ? sample.steps
-      : sample.steps.slice(0, sightings.at(-1)![1] + 1);
-    report.novel.push({
-      position,
-      sightings,
-      reached,
-      json: toJson(plainCase({ name: "", setup: sample.setup, steps })),
-    });
-  }
-
-  /** Judges a case and looks into what is new. Returns the step at which only internal state differed. */
-  async #examine(
-    sample: Generated,
-    actual: readonly Outcome[],
-    report: Report,
-    file?: string,
-  ): Promise<number | undefined> {
-    const { terms, keepsCpu } = this.#court;
-    const judgement = judge(sample, terms, sample.outcomes, actual, this.#arena);
-    for (const { site } of judgement.excused) addOnce(report.known, site);
-    for (const change of judgement.walk.met) {
-      addOnce(report.accepted, terms.accepted.indexOf(change));
-    }
-    const problems = problemsIn(sample, judgement, terms, keepsCpu);
-    for (const problem of problems) {
-      const { signature } = problem;
-      const hasFailedFast = this.#plan.failFast && report.found.some(({ unreal }) => !unreal);
-      if (this.#signatures.has(signature) || hasFailedFast) continue;
-      this.#signatures.add(signature);
-      const { errno, reason } = judgement.actual.at(-1)!;
-      if (errno === CRASH && report.crashes.at(-1)?.reason !== reason) {
-        report.crashes.push({ time: Date.now(), reason, isDeath: false });
-      }
-      const { name, setup, steps } = sample;
-      const { finding, unreal } = await investigate(
-        { c: { name, setup, steps }, problem, judgement },
-        this.#court,
-        file !== undefined,
-      );
-      report.found.push({
-        signature,
-        unreal,
-        finding: file ? { ...finding, id: name, file } : finding,
-      });
-      if (this.#plan.failFast && !unreal) this.stop();
-    }
-    return problems.length > 0 ? undefined : judgement.walk.internal;
-  }
-
-  #noteDeath(report: Report, outcomes: readonly Outcome[]): void {
-    const { reason } = outcomes.at(-1)!;
-    const time = Date.now();
-    report.crashes.push({ time, reason, isDeath: true });
-    if (this.#serd.record(time)) this.stop();
+  async close(): Promise<void> {
+    await this.#target?.close?.();
   }
 }

@@ -1,15 +1,15 @@
 import { MODELS } from "../../lib/abi/constants.ts";
 import { InputError, oneOf, plural, within } from "../../lib/base/text.ts";
 import { BUFFER_KINDS, type BufferKind } from "../../lib/buffers/map.ts";
-import { isElf, type ReadAt, readCore } from "../../lib/explain/core.ts";
-import { MAX_DUMP_BYTES } from "../../lib/explain/dump.ts";
+import { MAX_DUMP_BYTES } from "../../lib/dumps/dump.ts";
+import { type Core, isElf, type ReadAt, readCore } from "../../lib/explain/core.ts";
 import {
   compareRegisters,
   explain,
-  explainBytes,
   type ExplainOptions,
   type Explanation,
 } from "../../lib/explain/explain.ts";
+import { type ExplainedThread, explainThreads } from "../../lib/explain/threads.ts";
 import {
   type Buffers,
   type FcfFile,
@@ -38,11 +38,11 @@ const MAGIC_BYTES = 4;
 /** How much of a core that comes through a pipe is kept, to find its notes in. */
 const MAX_PIPED_CORE = 256 << 20;
 
-interface Source {
+interface ByteStream {
   readSync(into: Uint8Array): number | null;
 }
 
-function readUpTo(source: Source, length: number): Uint8Array {
+function readUpTo(source: ByteStream, length: number): Uint8Array {
   const bytes = new Uint8Array(length);
   let filled = 0;
   for (let count; filled < length && (count = source.readSync(bytes.subarray(filled)));) {
@@ -52,7 +52,7 @@ function readUpTo(source: Source, length: number): Uint8Array {
 }
 
 /** The source again from its start, given the bytes that were already taken from it. */
-function rewound(start: Uint8Array, source: Source): Source {
+function rewound(start: Uint8Array, source: ByteStream): ByteStream {
   let pending = start;
   return {
     readSync(into) {
@@ -65,7 +65,7 @@ function rewound(start: Uint8Array, source: Source): Source {
   };
 }
 
-function coreReader(file: Deno.FsFile | undefined, whole: Source): ReadAt {
+function coreReader(file: Deno.FsFile | undefined, whole: ByteStream): ReadAt {
   const stat = file?.statSync();
   if (!stat?.isFile) {
     const start = readUpTo(whole, MAX_PIPED_CORE);
@@ -79,7 +79,7 @@ function coreReader(file: Deno.FsFile | undefined, whole: Source): ReadAt {
 
 type Explained =
   | { kind: "buffer"; explanation: Explanation }
-  | { kind: "core"; threads: (Explanation & { lwp: number })[] }
+  | { kind: "core"; system: Core["system"]; threads: ExplainedThread[] }
   | { kind: "checkpoint"; file: FcfFile };
 
 function explainFile(path: string, options: ExplainOptions): Explained {
@@ -90,20 +90,8 @@ function explainFile(path: string, options: ExplainOptions): Explained {
     const whole = rewound(magic, file ?? Deno.stdin);
     if (isElf(magic) && !options.as) {
       return within(name, () => {
-        const { model, threads } = readCore(coreReader(file, whole));
-        return {
-          kind: "core",
-          threads: threads.map(({ lwp, fpregs, xregs }) => {
-            return {
-              lwp,
-              ...explainBytes(xregs ?? fpregs, {
-                cpu: options.cpu,
-                model,
-                as: xregs ? "prxregset" : "fpregset",
-              }),
-            };
-          }),
-        };
+        const core = readCore(coreReader(file, whole));
+        return { kind: "core", system: core.system, threads: explainThreads(core, options.cpu) };
       });
     }
     const isCheckpoint = isFcf(magic) && !options.as;
@@ -147,7 +135,7 @@ function showOne(path: string, explained: Explained, json: boolean): number {
   }
   if (json) sayJson(explained);
   else {
-    say(`${path}: illumos core, ${plural(explained.threads.length, "thread")}`);
+    say(`${path}: ${explained.system} core, ${plural(explained.threads.length, "thread")}`);
     for (const thread of explained.threads) sayExplanation(`\nlwp ${thread.lwp}`, thread);
   }
   return statusOf(explained.threads);
@@ -185,6 +173,7 @@ function optionsOf(args: Arguments): ExplainOptions {
     ),
     model: args.read("model", (name) => oneOf("model", name.toLowerCase(), MODELS)),
     cpu: args.cpu(),
+    words: args.read("words", (order) => oneOf("order", order, ["little", "bytes"] as const)),
     xsave: args.read("xsave", (path) => readFile(path, MAX_DUMP_BYTES)),
   };
 }
@@ -196,6 +185,7 @@ export default {
     cpu: ["NAME", "A name, or a profile as JSON or in a file (default: inferred)"],
     model: ["MODEL", "The process's data model: lp64 or ilp32"],
     xsave: ["FILE", "For a ucontext, the uc_xsave_t that it points to"],
+    words: ["ORDER", "How to read groups of digits: little (numbers) or bytes (as written)"],
     ...JSON_OPTION,
   },
   example: "xregs.bin --cpu zen4",

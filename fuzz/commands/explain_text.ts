@@ -1,4 +1,5 @@
 // Explanations and checkpoints as text.
+import { LINE_SIZE } from "../../lib/abi/components.ts";
 import { hex } from "../../lib/base/bytes.ts";
 import { decodeText, plural, quote } from "../../lib/base/text.ts";
 import { describeValue, hasNamedBits } from "../../lib/buffers/bit_names.ts";
@@ -35,10 +36,21 @@ function mapLines(map: readonly MapEntry[]): string[] {
   return table([["offset", "size", "field", "value"], ...rows]);
 }
 
+/** A register longer than a line shows those of its lines that are not zero. */
+function registerRows(name: string, digits: string): string[][] {
+  const width = 2 * LINE_SIZE;
+  if (digits.length <= width) return [[name, showRegister(name, digits)]];
+  return Array.from(
+    { length: Math.ceil(digits.length / width) },
+    (_, i) => digits.slice(Math.max(digits.length - (i + 1) * width, 0), digits.length - i * width),
+  )
+    .flatMap((line, i) => /[^0]/.test(line) ? [[`${name}[${i}]`, showRegister(name, line)]] : []);
+}
+
 function registerLines(registers: Record<string, string>): string[] {
   const entries = Object.entries(registers);
   const shown = entries.filter(([name, digits]) => hasNamedBits(name) || /[^0]/.test(digits));
-  const lines = table(shown.map(([name, digits]) => [name, showRegister(name, digits)]));
+  const lines = table(shown.flatMap(([name, digits]) => registerRows(name, digits)));
   const rest = entries.length - shown.length;
   return rest > 0
     ? [...lines, `${shown.length > 0 ? "the other" : "all"} ${rest} are zero`]
@@ -55,6 +67,7 @@ export function sayExplanation(title: string, e: Explanation, brief = false): vo
   saySection(
     `${title}: ${e.kind}, ${plural(e.length, "byte")}, ${e.model} on ${e.cpu}: ${e.errno}`,
     [
+      `read as  ${e.read}`,
       ...verdict,
       ...e.warnings.map((warning) => `warning  ${warning}`),
       ...e.assumed.map((assumption) => `assumed  ${assumption}`),

@@ -140,10 +140,14 @@ function summarise(summary: FuzzSummary, args: Arguments): void {
         "cases",
         `${count(cases)} (${plural(steps, "step")}${switched}) in ${seconds.toFixed(1)} s${rate}`,
       ],
-      ["rules", `${rules.hit} of ${rules.total} hit${missed}`],
+      summary.checked
+        ? ["checked", summary.checked.join(" ") || "no register: the client answered for none"]
+        : ["rules", `${rules.hit} of ${rules.total} hit${missed}`],
       ...coverageRows(summary),
       ["outcomes", Object.entries(outcomes).map(([errno, n]) => `${errno} ${count(n)}`).join(", ")],
-      ["known", known.length > 0 ? `defects ${known.join(" ")}` : "no defects met"],
+      ...summary.checked
+        ? []
+        : [["known", known.length > 0 ? `defects ${known.join(" ")}` : "no defects met"]],
       ...fixed.length > 0 ? [["fixed", fixed.join(" ")]] : [],
       ...ENDINGS[ended] ? [["stopped", ENDINGS[ended]!]] : [],
       ...summary.stale.map((entry) => ["stale", `no longer matches anything: ${entry}`]),

@@ -3,6 +3,7 @@ import { readCaseFile } from "../../lib/cases/read.ts";
 import type { Case } from "../../lib/cases/step.ts";
 import { readAcceptedAt } from "../campaign/launch.ts";
 import { readCaseFileAt } from "../campaign/out_folder.ts";
+import { replayClientCase } from "../clients/judge.ts";
 import { Survey } from "../findings/survey.ts";
 import { jsonFilesIn, statOf } from "../host/files.ts";
 import { describeAcceptance } from "../judge/accepted.ts";
@@ -13,6 +14,7 @@ import { termsOf } from "../judge/terms.ts";
 import { readLibrary } from "../kernel/code_map.ts";
 import { describeHeaders } from "../kernel/headers.ts";
 import { openTarget, prepareTarget } from "../targets/open.ts";
+import { supports } from "../targets/target.ts";
 import { type Command, JSON_OPTION, JUDGING_OPTIONS, TARGET_OPTIONS } from "./command.ts";
 import { exitOnInterruption } from "./signals.ts";
 import { say, sayJson, saySection, warn } from "./terminal.ts";
@@ -63,7 +65,9 @@ export default {
       for (
         const [file, c] of sources.flatMap(([file, cases]) => cases.map((c) => [file, c] as const))
       ) {
-        const replayed = await replayCase(c, target, terms, met);
+        const replayed = target.kinds && supports(target, c)
+          ? await replayClientCase(c, target)
+          : await replayCase(c, target, terms, met);
         results.push({ file, name: c.name, ...replayed });
         const { result, problems, notes, known, console } = replayed;
         // The corpus has dozens of panics that are meant to be.

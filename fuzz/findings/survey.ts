@@ -7,7 +7,7 @@ import { runCase } from "../../lib/oracle/machine.ts";
 import { OK, type Outcome } from "../../lib/rules/outcome.ts";
 import { RULES } from "../../lib/rules/rules.ts";
 import { changedFields, slotsOf } from "../generate/baseline.ts";
-import { ALL_CPUS, CaseGenerator } from "../generate/cases.ts";
+import { ALL_CPUS, CaseGenerator, scopeOf } from "../generate/cases.ts";
 import { type Change, fieldName, rulesIn } from "../judge/change.ts";
 import { firstMismatch, type Mismatch, Walk } from "../judge/comparison.ts";
 import type { Judgement } from "../judge/judge.ts";
@@ -50,7 +50,7 @@ export class Survey {
     const cpus = cpu ? [cpu] : ALL_CPUS.filter(({ name }) => name);
     const generator = new CaseGenerator(
       0,
-      { ...target, cpus, switches: false },
+      { ...scopeOf(target, cpus), switches: false },
       this.terms.variant,
       lasting,
     );

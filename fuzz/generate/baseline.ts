@@ -81,11 +81,19 @@ function covering(fields: readonly Field[], length: number): Field[] {
   return all;
 }
 
-export function slotsOf(step: Step, setup: Setup): Slot[] {
-  const slot = (shape: Shape, bytes: Span, replace: Slot["replace"]): Slot => {
-    const fields = covering(mapBuffer(shape, bytes), bytes.length);
-    return { bytes, baseline: baselineOf(shape, bytes), fields, replace };
+export function slotOf(shape: Shape, bytes: Span): Omit<Slot, "replace"> {
+  return {
+    bytes,
+    baseline: baselineOf(shape, bytes),
+    fields: covering(mapBuffer(shape, bytes), bytes.length),
   };
+}
+
+export function slotsOf(step: Step, setup: Setup): Slot[] {
+  const slot = (shape: Shape, bytes: Span, replace: Slot["replace"]): Slot => ({
+    ...slotOf(shape, bytes),
+    replace,
+  });
   const { op, data: bytes } = step;
   const replace = (data: Span) => step.with({ data });
   if (op === "context.set") {

@@ -7,6 +7,7 @@ import type { System } from "../../lib/callers/system.ts";
 import {
   areBasic,
   type Case,
+  isClientOp,
   isOfDebugger,
   type Op,
   OP_FIELDS,
@@ -37,6 +38,13 @@ export interface Scope {
   readonly cpus: readonly Cpu[];
   /** The target can switch a thread out in the middle of a step. */
   readonly switches?: boolean;
+}
+
+export function scopeOf(
+  { ops, models, switches }: Omit<Scope, "ops" | "cpus"> & { ops: readonly string[] },
+  cpus: readonly Cpu[],
+): Scope {
+  return { ops: ops.filter((op) => !isClientOp(op)) as Op[], models, switches, cpus };
 }
 
 /** FXSAVE has its own branch all through fpu.c, so it gets more than one profile's share. */
@@ -130,7 +138,7 @@ const SWITCHING = {
   lateFrom: 12_000,
 };
 /** In a hundred steps of such a case, how many are chosen. Known races are slow to recognise. */
-const SWITCH_ODDS = new Map(
+const SWITCH_ODDS = new Map<string, number>(
   OPS.filter((op) => OP_FIELDS[op].optional.includes("switches"))
     .map((
       op,

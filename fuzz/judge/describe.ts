@@ -8,7 +8,7 @@ import type { ConsoleMessage } from "../../lib/facilities/console.ts";
 import type { Interleaving, Outcome } from "../../lib/rules/outcome.ts";
 import type { Rule } from "../../lib/rules/rules.ts";
 import type { Fault } from "../../lib/rules/trace.ts";
-import { changedFields, slotsOf } from "../generate/baseline.ts";
+import { changedFields, type Slot, slotsOf } from "../generate/baseline.ts";
 import { PROPERTIES, type Violation } from "./properties/list.ts";
 
 const MAX_FIELDS_SHOWN = 8;
@@ -24,17 +24,18 @@ export function describeSetup(setup: Setup): string {
   return settings(plainSetup(setup)).join(" ");
 }
 
+/** The fields that a plain valid buffer would not have. */
+export function describeFields(slot: Omit<Slot, "replace">): string[] {
+  return changedFields(slot).map((field) => {
+    const value = describeValue(field.name, slot.bytes.big(field));
+    return `${field.name}=${value.length > MAX_DIGITS_SHOWN ? `${value.slice(0, 34)}...` : value}`;
+  });
+}
+
 /** A step's arguments, and of its buffers the fields that a plain valid one would not have. */
 export function describeStep(step: Step, setup: Setup): string {
   const { op, data: _d, ucontext: _u, memory: _m, register: _r, ...scalars } = bareStep(step);
-  const changes = slotsOf(step, setup).flatMap((slot) =>
-    changedFields(slot).map((field) => {
-      const value = describeValue(field.name, slot.bytes.big(field));
-      return `${field.name}=${
-        value.length > MAX_DIGITS_SHOWN ? `${value.slice(0, 34)}...` : value
-      }`;
-    })
-  );
+  const changes = slotsOf(step, setup).flatMap(describeFields);
   if (changes.length > MAX_FIELDS_SHOWN) changes.splice(MAX_FIELDS_SHOWN, Infinity, "...");
   const shape = [];
   if (op === "registers.set" && changes.length === 0) {

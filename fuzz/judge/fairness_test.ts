@@ -262,7 +262,7 @@ Deno.test("a violation is not excused by a defect that did not cause it", () => 
 
 Deno.test("undefined bytes allow the errnos that they could give, and no other", () => {
   const edit = s.step("signal.edit", { part: "ucontext", offset: 0, data: Uint8Array.of(0x1f) });
-  const c = cook("D5", [s.FXSAVE, s.deliver, edit, s.sigreturn]);
+  const c = cook("D5", [s.NO_XSAVE, s.deliver, edit, s.sigreturn]);
   const passes = (errno) =>
     !firstMismatch(
       c,

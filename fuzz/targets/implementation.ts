@@ -11,10 +11,11 @@ import {
   required,
 } from "../../lib/base/json.ts";
 import { InputError, messageOf, misspelt, oneOf, quote, within } from "../../lib/base/text.ts";
+import { BUFFER_KINDS, type BufferKind } from "../../lib/buffers/map.ts";
 import { ANSWER_FIELDS, MODEL } from "../../lib/cases/fields.ts";
 import { readExpectation } from "../../lib/cases/read.ts";
-import { type Op, OPS, type Step } from "../../lib/cases/step.ts";
-import type { Answer, CaseSetup, CaseStep } from "../../lib/cases/types.ts";
+import { ALL_OPS, type ClientOp, isClientOp, type Op, type Step } from "../../lib/cases/step.ts";
+import type { CaseSetup, CaseStep, ClientAnswer } from "../../lib/cases/types.ts";
 import { bareStep, plainSetup } from "../../lib/cases/write.ts";
 import type { CpuProfile } from "../../lib/cpu/profiles.ts";
 import { Console, type ConsoleMessage } from "../../lib/facilities/console.ts";
@@ -32,11 +33,13 @@ export interface Implementation {
   /** What reports call it. */
   name?: string;
   /** The operations that it has. It is given no others. */
-  ops: readonly Op[];
+  ops: readonly (Op | ClientOp)[];
+  /** For a client, the kinds of buffer that it reads or writes. */
+  kinds?: readonly BufferKind[];
   /** The data models that it has; by default both. */
   models?: readonly Model[];
   /** Starts a case, and returns the function that takes its steps. */
-  start(setup: ImplementationSetup): (step: CaseStep) => Answer | Promise<Answer>;
+  start(setup: ImplementationSetup): (step: CaseStep) => ClientAnswer | Promise<ClientAnswer>;
 }
 
 const MAX_TEXT = 2000;
@@ -48,9 +51,19 @@ export function readAbilities(value: unknown): Abilities {
     if (items.length === 0) throw new InputError("The list is empty");
     return items;
   };
+  const ops = required(object, "ops", some((op) => oneOf("operation", op, ALL_OPS)));
+  const isClient = ops.some(isClientOp);
+  if (isClient && !ops.every(isClientOp)) {
+    throw new InputError(
+      "ops: A target is either a client or a kernel, and this has operations of both",
+    );
+  }
   return {
     name: optional(object, "name", readString)?.slice(0, 80) ?? "the target",
-    ops: required(object, "ops", some((op) => oneOf("operation", op, OPS))),
+    ops,
+    kinds: isClient
+      ? required(object, "kinds", some((kind) => oneOf("kind of buffer", kind, BUFFER_KINDS)))
+      : undefined,
     models: optional(object, "models", some(MODEL.read)) ?? MODELS,
     switches: optional(object, "switches", readBoolean),
   };
@@ -78,6 +91,8 @@ const ANSWER_KEYS = [
   "registers",
   "rule",
   "rules",
+  "hint",
+  "kind",
   "refusal",
   "defects",
   "comment",
@@ -102,7 +117,9 @@ export function readAnswer(value: unknown, step: Step): Outcome {
     { ...answer, errno: undefined, undefined, assertion: undefined },
     Object.keys(answer),
   );
-  if (errno === OK && step.op.endsWith(".get")) required(answer, "data", () => {});
+  if (errno === OK && (step.op.endsWith(".get") || step.op === "client.encode")) {
+    required(answer, "data", () => {});
+  }
   const { data, ucontext, value: number, length, sp, flags, update, ts, preempt } = seen;
   const out = Object.assign(new Outcome(), { errno, data, ucontext, value: number, length, sp });
   Object.assign(out, { flags, update, ts, preempt });
@@ -110,6 +127,16 @@ export function readAnswer(value: unknown, step: Step): Outcome {
   out.assertions = [answer.assertion].flat().filter(Boolean).map((text) =>
     typeof text === "string" ? text.slice(0, MAX_TEXT) : "ASSERT"
   );
+  if (errno === OK && step.op === "client.decode") {
+    const registers = required(answer, "registers", (object) => readObject(object));
+    for (const name in registers) {
+      within(
+        "registers",
+        () => optional(registers, name, (digits) => digits === null || readString(digits)),
+      );
+    }
+    out.registers = registers as Outcome["registers"];
+  }
   out.reason = optional(answer, "reason", readString)?.slice(0, MAX_TEXT) ?? "";
   const messages = optional(answer, "console", (list) => readList(list, 10_000).map(readMessage));
   if (messages?.length) (out.console = new Console()).messages.push(...messages);

@@ -12,7 +12,7 @@ import {
   required,
 } from "../../lib/base/json.ts";
 import { InputError, quote, within } from "../../lib/base/text.ts";
-import { type Case, MAX_SWITCHES, NO_SCHEDULE, type Op, type Step } from "../../lib/cases/step.ts";
+import { type Case, MAX_SWITCHES, NO_SCHEDULE, type Step } from "../../lib/cases/step.ts";
 import { bareStep, plainSetup, toJson } from "../../lib/cases/write.ts";
 import type { Outcome } from "../../lib/rules/outcome.ts";
 import { Child, ChildFailure } from "../host/child.ts";
@@ -76,7 +76,8 @@ function readLine(line: string, { steps }: Case): Outcome[] {
 
 export class ProcessTarget implements Target {
   name = "";
-  ops: readonly Op[] = [];
+  ops: Abilities["ops"] = [];
+  kinds: Abilities["kinds"] = undefined;
   models: readonly Model[] = [];
   switches = false;
   readonly batchSize = 32;

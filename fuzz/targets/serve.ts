@@ -9,7 +9,7 @@ import { writeAll } from "../host/files.ts";
 import { implementationTarget } from "./implementation.ts";
 import { kernelTarget } from "./kernel.ts";
 import { PROTOCOL } from "./process.ts";
-import { runOne, type Target } from "./target.ts";
+import { abilitiesOf, runOne, type Target } from "./target.ts";
 
 async function load(kind: string, path: string): Promise<Target> {
   if (kind === "kernel") return kernelTarget(path);
@@ -25,6 +25,7 @@ function answerOf(out: Outcome): object {
     ...plain<object>(observed(out)),
     assertion: out.assertions,
     reason: out.reason,
+    registers: out.registers,
     console: out.console?.messages,
     interleavings: out.interleavings?.map(({ places, outcomes }) => ({
       places,
@@ -37,8 +38,7 @@ async function serve(target: Target): Promise<void> {
   const say = (message: object) => writeAll(Deno.stdout, `${toJson(message)}\n`);
   const input = new LineReader(Deno.stdin.readable);
   await input.next();
-  const { name, ops, models, switches } = target;
-  say({ protocol: PROTOCOL, name, ops, models, switches });
+  say({ protocol: PROTOCOL, ...abilitiesOf(target) });
   for (let line; (line = await input.next()) !== undefined;) {
     for (const c of JSON.parse(line).cases) {
       say({ answers: (await runOne(target, readCase(c))).map(answerOf) });

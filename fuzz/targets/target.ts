@@ -1,8 +1,10 @@
 import { type Model, MODELS } from "../../lib/abi/constants.ts";
 import { type Arena, lasting } from "../../lib/base/bytes.ts";
+import type { BufferKind } from "../../lib/buffers/map.ts";
 import {
   areBasic,
   type Case,
+  type ClientOp,
   debuggerOf,
   type Op,
   OP_FIELDS,
@@ -19,7 +21,9 @@ import type { Tracer } from "../kernel/tracer.ts";
 /** What a target says of itself. */
 export interface Abilities {
   readonly name: string;
-  readonly ops: readonly Op[];
+  readonly ops: readonly (Op | ClientOp)[];
+  /** For a client, the buffers that it knows. */
+  readonly kinds?: readonly BufferKind[];
   readonly models: readonly Model[];
   /** It can switch a thread out in the middle of a step. */
   readonly switches?: boolean;
@@ -72,11 +76,15 @@ function isPlain(step: Step): boolean {
   return OP_FIELDS[step.op].optional.every((key) => isNeeded(key) || step[key] === defaults[key]);
 }
 
-export function supports({ ops, models, switches }: Abilities, { setup, steps }: Case): boolean {
+export function supports(
+  { ops, models, switches, kinds }: Abilities,
+  { setup, steps }: Case,
+): boolean {
   const basic = areBasic(ops);
   if (!models.includes(setup.model) || basic && setup.hardware.inUse !== 0) return false;
   return steps.every((step) =>
-    ops.includes(step.op) && (switches || step.switches === 0) && (!basic || isPlain(step)) &&
+    ops.includes(step.op) && (kinds?.includes(step.kind as BufferKind) ?? true) &&
+    (switches || step.switches === 0) && (!basic || isPlain(step)) &&
     (debuggerOf(step) === "lp64" || models.includes("ilp32"))
   );
 }
@@ -86,3 +94,8 @@ export async function runOne(target: Target, c: Case): Promise<Outcome[]> {
 }
 
 export const CFLAGS_NEED_KERNEL = "--cflags is for compiling an fpu.c, and needs --kernel";
+
+/** Without the rest of the target, so that it can be sent as JSON. */
+export function abilitiesOf({ name, ops, models, switches, kinds }: Abilities): Abilities {
+  return { name, ops, models, switches, kinds };
+}

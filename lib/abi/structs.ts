@@ -27,6 +27,9 @@ export const FXSAVE_USED: Field = { name: "legacy", offset: 0, size: FXSAVE.rese
 /** Where setcontext parks status and xstatus on their way in. */
 export const FXSAVE_PARKED: Field = { name: "parked", offset: 464, size: 8 };
 
+/** Where Linux notes XCR0 in the image of a core. */
+export const LINUX_XCR0: Field = { name: "xcr0", offset: 464, size: 8 };
+
 /** The header that follows the legacy bytes, at its offsets in the whole area. */
 export const XSAVE = layout(576, {
   xstate_bv: [512, 8],

@@ -1,21 +1,25 @@
 // Fields and registers from any buffer, and a way to change one field.
-import { isComponent, XSAVE_ENTRY } from "../abi/components.ts";
-import { LEGACY, type Model, MODELS } from "../abi/constants.ts";
+import { bitsOf, isComponent, XSAVE_ENTRY } from "../abi/components.ts";
+import { LEGACY, type Model, MODELS, SSE, X87 } from "../abi/constants.ts";
 import { widenFpregs } from "../abi/fpregs32.ts";
 import { encodeInteger, registerNames, spellRegister } from "../abi/registers.ts";
-import { FPREGS, FPREGS32, FPREGS_SIZE, FXSAVE_USED, UCONTEXT } from "../abi/structs.ts";
+import {
+  FPREGS,
+  FPREGS32,
+  FPREGS_SIZE,
+  FXSAVE,
+  FXSAVE_USED,
+  UCONTEXT,
+  XSAVE,
+} from "../abi/structs.ts";
 import type { StateTable } from "../abi/table.ts";
-import { Span } from "../base/bytes.ts";
+import { Span, ZEROS } from "../base/bytes.ts";
 import { InputError, oneOf, unknownName } from "../base/text.ts";
 import { type CpuProfile, DEFAULT_CPU, readCpu } from "../cpu/profiles.ts";
-import {
-  blocksOf,
-  BUFFER_KINDS,
-  type BufferKind,
-  mapBuffer,
-  recognise,
-  type Shape,
-} from "./map.ts";
+import { initialiseX87 } from "../cpu/x87.ts";
+import { inferCpu } from "./infer.ts";
+import { blocksOf, BUFFER_KINDS, type BufferKind, mapBuffer, type Shape } from "./map.ts";
+import { kindByLength } from "./recognise.ts";
 
 /** What is known about a buffer. The rest is guessed from its bytes. */
 export interface ReadOptions {
@@ -33,13 +37,17 @@ export interface Decoded {
   kind: BufferKind;
   /** Every field by name, such as `pr_info[1].pri_size` or `xstate_bv`. */
   fields: Record<string, bigint>;
-  /** The registers as the bytes hold them, each under its widest name. */
+  /** The registers as the bytes hold them, even under a clear state bit. See also `effective`. */
   registers: Record<string, bigint>;
+  /**
+   * The registers that a thread would hold, as `explain` shows them and a debugger should. One whose
+   * state bit is clear has its initial value, and so has one of the CPU's that the buffer leaves out.
+   */
+  effective: Record<string, bigint>;
 }
 
 export function shapeOf(bytes: Span, options: ReadOptions): Shape {
-  const guess = recognise(bytes);
-  const kind = options.as ? oneOf("kind of buffer", options.as, BUFFER_KINDS) : guess?.kind;
+  const kind = options.as ? oneOf("kind of buffer", options.as, BUFFER_KINDS) : kindByLength(bytes);
   if (!kind) {
     throw new InputError(
       `Cannot tell what these ${bytes.length} bytes are; say which with --as: ${
@@ -91,6 +99,35 @@ export function imageIn(shape: Shape, bytes: Span): Image {
   return { table, image, bits, vectorCount: 16 };
 }
 
+/** The state bits, for the formats that keep bytes under a clear one. */
+export function stateBits(shape: Shape, bytes: Span): number {
+  const xsave = blocksOf(shape, bytes).findLast(({ entry }) => entry === XSAVE_ENTRY);
+  const header = xsave && shape.cpu.hasXsave || shape.kind === "prxregset" && xsave
+    ? bytes.clip(xsave.offset)
+    : undefined;
+  return header?.has(XSAVE.xstate_bv) ? header.get(XSAVE.xstate_bv) : ~0;
+}
+
+/** Initialises the components whose bit is clear. */
+export function applyStateBits({ table, image }: Image, bv: number): void {
+  if (!(bv & X87)) initialiseX87(image);
+  if (!(bv & SSE)) image.copyField(FXSAVE.xmm, ZEROS);
+  for (const component of table.components) {
+    if (!(bv & component.bits)) image.copyField(component.image, ZEROS);
+  }
+}
+
+/** Every register that the format speaks for on that CPU, as a thread would hold it. */
+export function effectiveImage(shape: Shape, bytes: Span): Image {
+  const held = imageIn(shape, bytes);
+  const bv = stateBits(shape, bytes);
+  applyStateBits(held, bv);
+  if (shape.kind === "fpregset" || shape.kind === "ucontext") return held;
+  // A block that is cut off is unknown, and not initial.
+  const lost = bitsOf(blocksOf(shape, bytes).map(({ entry }) => entry)) & bv & ~held.bits;
+  return { ...held, bits: held.bits | shape.cpu.xcr0 & shape.cpu.table.bits & ~LEGACY & ~lost };
+}
+
 /** Each register in hex digits at full width, under its widest name. */
 export function spellRegisters({ table, image, bits, vectorCount }: Image): Record<string, string> {
   const names = registerNames(table, bits, vectorCount);
@@ -122,6 +159,9 @@ export function decode(bytes: Uint8Array, options: ReadOptions = {}): Decoded {
     kind: shape.kind,
     fields: Object.fromEntries(fields),
     registers: registersIn(imageIn(shape, span)),
+    effective: registersIn(
+      effectiveImage(options.cpu ? shape : { ...shape, cpu: inferCpu(shape.kind, span).cpu }, span),
+    ),
   };
 }
 

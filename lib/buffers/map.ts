@@ -1,6 +1,6 @@
 // Which field each byte of a buffer belongs to. Safe on any bytes.
 import { XSAVE_ENTRY } from "../abi/components.ts";
-import { type Model, PR_TYPE_XSAVE, UC_XSAVE_VERS } from "../abi/constants.ts";
+import type { Model } from "../abi/constants.ts";
 import {
   FPREGS,
   FPREGS32,
@@ -12,8 +12,8 @@ import {
   UCX,
   XSAVE,
 } from "../abi/structs.ts";
-import { ILLUMOS, type Placement } from "../abi/table.ts";
-import { infoAt, infoCount, placementsOf } from "../abi/xregs.ts";
+import type { Placement } from "../abi/table.ts";
+import { infoCount, placementsOf } from "../abi/xregs.ts";
 import { compactedOffset, isCompacted } from "../abi/xsave.ts";
 import type { Field, Span } from "../base/bytes.ts";
 import { placed } from "../base/layout.ts";
@@ -101,37 +101,4 @@ export function mapBuffer(shape: Shape, bytes: Span): Field[] {
 export function fieldAt(fields: readonly Field[], at: number): Field {
   return fields.find(({ offset, size }) => offset <= at && at < offset + size) ??
     { name: `byte ${at}`, offset: at, size: 1 };
-}
-
-/** How many of a prxregset's three marks the bytes have. One may be the very fault at hand. */
-function xregsLikeness(bytes: Span): number {
-  if (bytes.length < PRX.sizeof) return Number(bytes.length >= 8 && bytes.u32(0) === PR_TYPE_XSAVE);
-  const first = bytes.length >= infoOffset(1) ? infoAt(bytes, 0) : undefined;
-  const size = first && ILLUMOS.entryOfType(first.get(PRX_INFO.pri_type))?.size;
-  return Number(bytes.get(PRX.pr_type) === PR_TYPE_XSAVE) +
-    Number(bytes.get(PRX.pr_size) === bytes.length) +
-    Number(size !== undefined && size === first!.get(PRX_INFO.pri_size));
-}
-
-/** Guesses from magic numbers first, then from the length. */
-export function recognise(bytes: Span): { kind: BufferKind; model?: Model } | undefined {
-  const { length } = bytes;
-  const likeness = xregsLikeness(bytes);
-  if (length >= 4 && bytes.u32(0) >>> 16 === UC_XSAVE_VERS >>> 16) return { kind: "uc_xsave_t" };
-  if (likeness >= 2) return { kind: "prxregset" };
-  if (length >= UCX.sizeof && bytes.get(UCX.ucx_len) === length) {
-    const plausible = !(bytes.get(UCX.ucx_bv) & ~ILLUMOS.bits) && !bytes.high(UCX.ucx_bv);
-    if (plausible && (length === UCX.sizeof || bytes.get(UCX.ucx_bv))) {
-      return { kind: "uc_xsave_t" };
-    }
-  }
-  if (length === UCONTEXT.lp64.sizeof) return { kind: "ucontext", model: "lp64" };
-  if (length === FPREGS.sizeof) return { kind: "fpregset", model: "lp64" };
-  if (length === FPREGS32.sizeof) return { kind: "fpregset", model: "ilp32" };
-  if (length === UCONTEXT.ilp32.sizeof) {
-    // uc_flags is below 0x20, where a saved FCW always has bit 6.
-    return bytes.u16(0) < 0x20 ? { kind: "ucontext", model: "ilp32" } : { kind: "xsave" };
-  }
-  if (likeness === 1) return { kind: "prxregset" };
-  if (length >= XSAVE.sizeof && bytes.high(XSAVE.xstate_bv) === 0) return { kind: "xsave" };
 }

@@ -1,16 +1,17 @@
 // The scheduler, the process calls and the trap handler, as far as they reach fpu.c.
 import { FPU_EN, isLive } from "../abi/constants.ts";
-import type { Step } from "../cases/step.ts";
+import type { Step, ThreadKind } from "../cases/step.ts";
 import { OK } from "../rules/outcome.ts";
 import { type System, Task } from "./system.ts";
 
 export function createThread(s: System, step: Step): string {
   const thread = s.threadOf(step);
-  const byParent = step.kind === "fork" || step.kind === "lwp";
+  const kind = step.kind as ThreadKind;
+  const byParent = kind === "fork" || kind === "lwp";
   if (s.tasks[thread] || byParent && !s.canRunUserCode) return s.impossible();
   if (byParent) s.wake();
-  s.fpu.create(thread, step.kind);
-  s.tasks[thread] = step.kind === "fork" ? s.task.forked(s.model) : new Task(step.kind, s.model);
+  s.fpu.create(thread, kind);
+  s.tasks[thread] = kind === "fork" ? s.task.forked(s.model) : new Task(kind, s.model);
   return OK;
 }
 

@@ -12,6 +12,7 @@ import {
   required,
 } from "../base/json.ts";
 import { oneOf, within } from "../base/text.ts";
+import { BUFFER_KINDS } from "../buffers/map.ts";
 import { PANIC } from "../rules/outcome.ts";
 import {
   ENTRY_POINTS,
@@ -98,7 +99,15 @@ export const STEP_FIELDS: { readonly [Name in StepField]: FieldType<Step[Name]> 
   size: SIZE,
   extended: BOOLEAN,
   room: SIZE,
-  kind: choice("kind of thread", THREAD_KINDS),
+  kind: choice("kind", [...THREAD_KINDS, ...BUFFER_KINDS]),
+  registers: {
+    read: (value) => {
+      const object = readObject(value);
+      for (const name in object) required(object, name, (digits) => readBytes(readString(digits)));
+      return object as Record<string, string>;
+    },
+    schema: { type: "object", additionalProperties: { $ref: "#/$defs/bytes" } },
+  },
   // Which names there are depends on the CPU.
   register: { read: readString, schema: { type: "string" } },
   fcw: integer(0xffff),

@@ -13,11 +13,21 @@ import {
   required,
 } from "../base/json.ts";
 import { InputError, oneOf, quote, within } from "../base/text.ts";
+import { BUFFER_KINDS } from "../buffers/map.ts";
 import { DEFAULT_HARDWARE } from "../cpu/processor.ts";
 import { readCpu } from "../cpu/profiles.ts";
 import { sitesOf } from "../rules/defects.ts";
 import { ANSWER_FIELDS, type FieldType, HARDWARE_FIELDS, MODEL, STEP_FIELDS } from "./fields.ts";
-import { type Case, type Expectation, OP_FIELDS, OPS, type Setup, Step } from "./step.ts";
+import {
+  ALL_OPS,
+  type Case,
+  type Expectation,
+  isClientOp,
+  OP_FIELDS,
+  type Setup,
+  Step,
+  THREAD_KINDS,
+} from "./step.ts";
 
 export const FORMAT = 1;
 export const MAX_CASES = 100_000;
@@ -45,7 +55,7 @@ export function readExpectation(value: unknown, otherKeys: string[] = []): Expec
 }
 
 export function readStep(value: unknown, { model, cpu }: Setup): Step {
-  const op = required(readObject(value), "op", (name) => oneOf("operation", name, OPS));
+  const op = required(readObject(value), "op", (name) => oneOf("operation", name, ALL_OPS));
   const fields = OP_FIELDS[op];
   const object = readObject(value, [
     "op",
@@ -56,6 +66,20 @@ export function readStep(value: unknown, { model, cpu }: Setup): Step {
   ]);
   for (const key of fields.required) required(object, key, () => {});
   const step = Object.assign(new Step(op), readFields(object, STEP_FIELDS));
+  optional(
+    object,
+    "kind",
+    (kind) =>
+      isClientOp(op)
+        ? oneOf("kind of buffer", kind, BUFFER_KINDS)
+        : oneOf("kind of thread", kind, THREAD_KINDS),
+  );
+  for (const [name, digits] of Object.entries(step.registers ?? {})) {
+    const width = within("registers", () => cpu.table.widthOf(name));
+    if (digits.length !== 2 * width) {
+      throw new InputError(`registers: ${name} needs ${2 * width} hex digits`);
+    }
+  }
   step.expect = optional(object, "expect", readExpectation);
 
   for (const key of ["at", "sp"] as const) {

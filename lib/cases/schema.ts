@@ -18,7 +18,7 @@ import {
   U64,
 } from "./fields.ts";
 import { FORMAT, MAX_CASES, MAX_STEPS } from "./read.ts";
-import { OP_FIELDS, OPS } from "./step.ts";
+import { ALL_OPS, OP_FIELDS } from "./step.ts";
 
 const TEXT = { schema: { type: "string" } };
 const ref = (name: string) => ({ schema: { $ref: `#/$defs/${name}` } });
@@ -27,7 +27,7 @@ const list = (name: string, maxItems: number) => ({
 });
 
 export function caseFileSchema(): object {
-  const steps = OPS.map((op) => {
+  const steps = ALL_OPS.map((op) => {
     const { required, optional } = OP_FIELDS[op];
     const members = Object.fromEntries(
       [...required, ...optional].map((name) => [name, ref(`step.${name}`)]),

@@ -2,6 +2,7 @@
 import type { Model } from "../abi/constants.ts";
 import { FPREGS_SIZE } from "../abi/structs.ts";
 import { EMPTY, type Span } from "../base/bytes.ts";
+import type { BufferKind } from "../buffers/map.ts";
 import type { Hardware } from "../cpu/processor.ts";
 import type { Cpu } from "../cpu/profiles.ts";
 import type { Observation } from "../rules/outcome.ts";
@@ -45,6 +46,10 @@ export type Op =
   | "kfpu.end"
   | "kernel.call";
 
+/** What is asked of a client, which reads or writes the buffers where other targets play the kernel. */
+export type ClientOp = "client.decode" | "client.encode";
+export const CLIENT_OPS: readonly ClientOp[] = ["client.decode", "client.encode"];
+
 export const THREAD_KINDS = ["fork", "lwp", "agent", "system", "kernel", "interrupt"] as const;
 export type ThreadKind = typeof THREAD_KINDS[number];
 
@@ -87,7 +92,8 @@ export class Step {
   size = 0;
   extended = true;
   room: number = UNSET;
-  kind: ThreadKind = "fork";
+  kind: ThreadKind | BufferKind = "fork";
+  registers: Readonly<Record<string, string>> | undefined = undefined;
   register = "all";
   fcw = 0;
   mxcsr = 0;
@@ -106,7 +112,7 @@ export class Step {
   imposed: Imposed | undefined = undefined;
   expect: Expectation | undefined = undefined;
 
-  constructor(readonly op: Op) {}
+  constructor(readonly op: Op | ClientOp) {}
 
   /** A copy with some fields changed. */
   with(changes: Partial<Step>): Step {
@@ -132,7 +138,9 @@ const fields = (required: StepField[] = [], optional: StepField[] = []): OpField
 };
 const PROC: StepField[] = ["thread", "self", "debugger"];
 
-export const OP_FIELDS: Readonly<Record<Op, OpFields>> = {
+export const OP_FIELDS: Readonly<Record<Op | ClientOp, OpFields>> = {
+  "client.decode": fields(["kind", "data"]),
+  "client.encode": fields(["kind", "registers"]),
   "xregs.set": fields(["data"], PROC),
   "xregs.get": fields([], ["thread", "self", "offset", "switches"]),
   "fpregs.set": fields(["data"], PROC),
@@ -164,10 +172,16 @@ export const OP_FIELDS: Readonly<Record<Op, OpFields>> = {
   "kernel.call": fields(["entry"], ["thread", "debugger", "data", "switches"]),
 };
 
-export const OPS = Object.keys(OP_FIELDS) as readonly Op[];
+export const ALL_OPS = Object.keys(OP_FIELDS) as readonly (Op | ClientOp)[];
+/** Those of a kernel. */
+export const OPS: readonly Op[] = ALL_OPS.filter((op) => !isClientOp(op)) as Op[];
+
+export function isClientOp(op: string): op is ClientOp {
+  return op.startsWith("client.");
+}
 
 /** Whether these are only the reads and writes of the three buffers. */
-export function areBasic(ops: readonly Op[]): boolean {
+export function areBasic(ops: readonly string[]): boolean {
   return ops.every((op) => /^(xregs|fpregs|context)\./.test(op));
 }
 

@@ -1,7 +1,8 @@
 // Cases as scripts see them: the case file's shape, with bytes and 64-bit values decoded.
 import type { Model } from "../abi/constants.ts";
+import type { BufferKind } from "../buffers/map.ts";
 import type { CpuProfile } from "../cpu/profiles.ts";
-import type { Op } from "./step.ts";
+import type { ClientOp, Op } from "./step.ts";
 
 /** What a step is seen to do. Only `errno` and `data` are asked of every implementation. */
 export interface Answer {
@@ -29,6 +30,12 @@ export interface Answer {
   assertion?: boolean;
 }
 
+/** What a client answers. `client.encode` gives `data`, and `client.decode` gives `registers`. */
+export interface ClientAnswer extends Answer {
+  /** Hex digits at full width. Null says that there should be one, and it could not be read. */
+  registers?: Record<string, string | null>;
+}
+
 /** Bytes of an answer that the kernel leaves uninitialised. They are never compared. */
 export interface UndefinedRange {
   /** Which of the answer's buffers. */
@@ -42,7 +49,7 @@ export interface UndefinedRange {
 /** One operation. docs/cases.md says which fields each takes. */
 export interface CaseStep {
   /** What to do. */
-  op: Op;
+  op: Op | ClientOp;
   /** The thread acted on, from 0 to 3; by default the current one. */
   thread?: number;
   /** The current thread uses /proc on itself. */
@@ -65,8 +72,10 @@ export interface CaseStep {
   extended?: boolean;
   /** How many bytes are mapped for a ucontext, or below the top of a signal frame. */
   room?: number;
-  /** How a new thread comes about. */
-  kind?: "fork" | "lwp" | "agent" | "system" | "kernel" | "interrupt";
+  /** How a new thread comes about, or the kind of buffer that a client is to read or write. */
+  kind?: "fork" | "lwp" | "agent" | "system" | "kernel" | "interrupt" | BufferKind;
+  /** What a client is to encode, in hex digits at full width. */
+  registers?: Record<string, string>;
   /** The register or bank written, such as `ymm3`. */
   register?: string;
   /** fpsetcw's control word. */

@@ -1,10 +1,11 @@
-// The FPU state of each thread in an illumos ELF core. Only the headers and notes are read.
+// The FPU state of each thread in an ELF core of illumos or Linux. Only the headers and notes are read.
 import type { Model } from "../abi/constants.ts";
-import { FPREGS_SIZE } from "../abi/structs.ts";
+import { FPREGS_SIZE, FXSAVE, XSAVE, XSAVE_HEADER } from "../abi/structs.ts";
 import { type Field, roundUp, Span } from "../base/bytes.ts";
 import { MAX_BUFFER_BYTES } from "../base/json.ts";
 import { layout } from "../base/layout.ts";
 import { InputError } from "../base/text.ts";
+import { MAX_XSAVE_SIZE } from "../cpu/declared.ts";
 
 const ELF_MAGIC = 0x464c457f;
 const IDENT = layout(20, {
@@ -16,6 +17,8 @@ const IDENT = layout(20, {
 });
 const [LITTLE_ENDIAN, ET_CORE, PT_NOTE] = [1, 4, 4];
 const [NT_PRXREG, NT_LWPSTATUS] = [4, 16];
+/** Linux's. A 32-bit process has its FXSAVE image in the third. */
+const [NT_PRSTATUS, NT_FPREGSET, NT_PRXFPREG, NT_X86_XSTATE] = [1, 2, 0x46e62b7f, 0x202];
 const NOTE = layout(12, { namesz: [0, 4], descsz: [4, 4], type: [8, 4] });
 const LWP_ID: Field = { name: "pr_lwpid", offset: 4, size: 4 };
 
@@ -26,12 +29,14 @@ const CLASSES = [undefined, {
   header: layout(52, { phoff: [28, 4], phentsize: [42, 2], phnum: [44, 2] }),
   segment: layout(32, { type: [0, 4], offset: [4, 4], filesz: [16, 4] }),
   fpregsAt: 420,
+  pidAt: 24,
 }, {
   model: "lp64" as Model,
   machine: 62,
   header: layout(64, { phoff: [32, 8], phentsize: [54, 2], phnum: [56, 2] }),
   segment: layout(56, { type: [0, 4], offset: [8, 8], filesz: [32, 8] }),
   fpregsAt: 768,
+  pidAt: 32,
 }];
 
 /** The notes come first among the segments, however many mappings follow. */
@@ -49,11 +54,21 @@ export interface CoreThread {
   xregs?: Span;
 }
 
+export interface LinuxThread {
+  readonly lwp: number;
+  /** An XSAVE image, or failing that an FXSAVE one. */
+  image?: Span;
+}
+
+export type Core =
+  | { system: "illumos"; model: Model; threads: CoreThread[] }
+  | { system: "Linux"; model: Model; threads: Required<LinuxThread>[] };
+
 export function isElf(bytes: Uint8Array): boolean {
   return bytes.length >= 4 && Span.over(bytes).u32(0) === ELF_MAGIC;
 }
 
-export function readCore(readAt: ReadAt): { model: Model; threads: CoreThread[] } {
+export function readCore(readAt: ReadAt): Core {
   const read = (what: string, offset: number, length: number): Span => {
     const bytes = Number.isSafeInteger(offset + length) ? readAt(offset, length) : [];
     if (bytes.length < length) {
@@ -74,10 +89,28 @@ export function readCore(readAt: ReadAt): { model: Model; threads: CoreThread[] 
   }
 
   const threads: CoreThread[] = [];
+  const linux: LinuxThread[] = [];
+  const readLinuxNote = (type: number, start: number, size: number): void => {
+    const isImage = type === NT_X86_XSTATE
+      ? size >= XSAVE.sizeof && size <= MAX_XSAVE_SIZE
+      : (type === NT_FPREGSET || type === NT_PRXFPREG) && size === FXSAVE.sizeof;
+    if (type === NT_PRSTATUS && size >= elf.pidAt + 4) {
+      linux.push({ lwp: read("a prstatus", start + elf.pidAt, 4).u32(0) });
+    } else if (type === NT_X86_XSTATE && !isImage) {
+      throw new InputError(`The core is damaged: an NT_X86_XSTATE note has ${size} bytes`);
+    }
+    if (!isImage) return;
+    if (linux.length === 0 || type === NT_X86_XSTATE && linux.at(-1)!.image?.has(XSAVE_HEADER)) {
+      linux.push({ lwp: 0 });
+    }
+    if (size > (linux.at(-1)!.image?.length ?? 0)) {
+      linux.at(-1)!.image = read("an XSAVE image", start, size);
+    }
+  };
   let notes = 0;
   const readNotes = (at: number, end: number): void => {
     while (at + NOTE.sizeof <= end) {
-      if (++notes > MAX_NOTES || threads.length > MAX_THREADS) {
+      if (++notes > MAX_NOTES || Math.max(threads.length, linux.length) > MAX_THREADS) {
         throw new InputError(`More than the limit of ${MAX_NOTES} notes or ${MAX_THREADS} threads`);
       }
       const note = read("a note", at, NOTE.sizeof);
@@ -102,7 +135,7 @@ export function readCore(readAt: ReadAt): { model: Model; threads: CoreThread[] 
         }
         // The note has no thread id: it belongs to the status before it.
         threads.at(-1)!.xregs = read("a prxregset", start, size);
-      }
+      } else readLinuxNote(type, start, size);
       at = start + roundUp(size, 4);
     }
   };
@@ -116,8 +149,14 @@ export function readCore(readAt: ReadAt): { model: Model; threads: CoreThread[] 
     const start = Number(segment.big(elf.segment.offset));
     readNotes(start, start + Number(segment.big(elf.segment.filesz)));
   }
-  if (threads.length === 0) {
-    throw new InputError("The core has no NT_LWPSTATUS note, so it is not from illumos");
+  if (threads.length > 0) return { system: "illumos", model: elf.model, threads };
+  const bare = linux.find(({ image }) => !image);
+  if (linux.length === 0 || bare) {
+    throw new InputError(
+      `The core has no NT_LWPSTATUS note of illumos, and no NT_X86_XSTATE or FXSAVE note of Linux${
+        bare ? ` for thread ${bare.lwp}` : ""
+      }`,
+    );
   }
-  return { model: elf.model, threads };
+  return { system: "Linux", model: elf.model, threads: linux as Required<LinuxThread>[] };
 }

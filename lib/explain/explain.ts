@@ -1,26 +1,29 @@
 // Everything that can be said of one buffer.
 import { XCR_ENTRY, XSAVE_ENTRY } from "../abi/components.ts";
-import { LEGACY, type Model, SSE, X87 } from "../abi/constants.ts";
-import { FXSAVE, PRX, UCX, XSAVE } from "../abi/structs.ts";
+import { LEGACY, type Model } from "../abi/constants.ts";
+import { FPREGS, FPREGS_SIZE, FXSAVE, PRX, UCONTEXT, UCX } from "../abi/structs.ts";
 import { ILLUMOS } from "../abi/table.ts";
-import { type Field, hex, type Span, ZEROS } from "../base/bytes.ts";
+import { type Field, hex, type Span } from "../base/bytes.ts";
 import { placed } from "../base/layout.ts";
+import { InputError, oneOf } from "../base/text.ts";
 import {
+  applyStateBits,
   type Image,
   imageIn,
   type ReadOptions,
   shapeOf,
   spellRegisters,
+  stateBits,
 } from "../buffers/decode.ts";
+import { inferCpu } from "../buffers/infer.ts";
 import { blocksOf, type BufferKind, headerFields, type Shape } from "../buffers/map.ts";
-import { describeCpu } from "../cpu/profiles.ts";
-import { initialiseX87 } from "../cpu/x87.ts";
+import { evidenceFor, recognise } from "../buffers/recognise.ts";
+import { describeCpu, readCpu } from "../cpu/profiles.ts";
+import { readDump } from "../dumps/dump.ts";
 import type { Refusal } from "../oracle/oracle.ts";
 import { DEFECTS, defectsOf } from "../rules/defects.ts";
 import { OK } from "../rules/outcome.ts";
 import { RULE, type RuleId } from "../rules/rules.ts";
-import { readDump } from "./dump.ts";
-import { inferCpu } from "./infer.ts";
 import { ruleOn, type Ruling } from "./ruling.ts";
 
 /** A field or a block of a buffer. */
@@ -41,6 +44,8 @@ export interface Explanation {
   kind: BufferKind;
   /** Its length in bytes. */
   length: number;
+  /** How the input was read, such as `raw bytes`. */
+  read: string;
   /** The processor that it was judged for. */
   cpu: string;
   /** The data model that it was judged for. */
@@ -65,6 +70,8 @@ export interface Explanation {
 export interface ExplainOptions extends ReadOptions {
   /** For a ucontext, the uc_xsave_t that it points to. */
   xsave?: Uint8Array;
+  /** For a dump in groups of digits, whether each is a little-endian number or bytes as written. */
+  words?: "little" | "bytes";
 }
 
 const SURPRISES: RuleId[] = [
@@ -75,21 +82,11 @@ const SURPRISES: RuleId[] = [
 const MASKS: RuleId[] = ["xregs.mxcsr-masked", "ucx.mxcsr-masked", "fpregs32.mxcsr-masked"];
 const MAX_NAMES_SHOWN = 6;
 
-/** The state bits, for the formats that keep bytes under a clear one. */
-function stateBits(shape: Shape, bytes: Span): number {
-  const xsave = blocksOf(shape, bytes).findLast(({ entry }) => entry === XSAVE_ENTRY);
-  const header = xsave && bytes.clip(xsave.offset);
-  return header?.has(XSAVE.xstate_bv) ? header.get(XSAVE.xstate_bv) : ~0;
-}
-
-/** Initialises the components whose bit is clear, and names the registers that lose data by it. */
-function applyStateBits({ table, image }: Image, bv: number): string[] {
+/** Applies the state bits, and names the registers that lose data by it. */
+function ignoredUnder(contents: Image, bv: number): string[] {
+  const { table, image } = contents;
   const written = image.clone();
-  if (!(bv & X87)) initialiseX87(image);
-  if (!(bv & SSE)) image.copyField(FXSAVE.xmm, ZEROS);
-  for (const component of table.components) {
-    if (!(bv & component.bits)) image.copyField(component.image, ZEROS);
-  }
+  applyStateBits(contents, bv);
   return table.imageFields.filter((field) =>
     !written.part(field).isZero() && !written.part(field).equals(image.part(field))
   )
@@ -133,7 +130,35 @@ function mapOf(shape: Shape, bytes: Span): MapEntry[] {
   ].sort((a, b) => a.offset - b.offset);
 }
 
-function lengthWarnings({ kind }: Shape, bytes: Span): string[] {
+/** How long a buffer of a fixed size is. */
+function fixedSize({ kind, model, cpu }: Shape, bytes: Span): number | undefined {
+  if (kind === "xsave") {
+    return !cpu.hasXsave || bytes.length < FPREGS.sizeof ? FXSAVE.sizeof : undefined;
+  }
+  return kind === "fpregset"
+    ? FPREGS_SIZE[model]
+    : kind === "ucontext"
+    ? UCONTEXT[model].sizeof
+    : undefined;
+}
+
+function lengthWarnings(shape: Shape, bytes: Span): string[] {
+  const { kind, cpu } = shape;
+  const size = fixedSize(shape, bytes);
+  if (size && bytes.length < size) {
+    return [`The input is cut short: it has ${bytes.length} of ${size} bytes`];
+  }
+  const spare = bytes.length - (size ?? (kind === "xsave" ? cpu.xsaveSize : Infinity));
+  if (spare > 0) return [`The ${spare} spare bytes after the buffer are ignored`];
+  const missing = kind !== "xsave" || size ? [] : blocksOf(shape, bytes)
+    .filter(({ entry, offset }) =>
+      offset + entry.size > bytes.length && stateBits(shape, bytes) & entry.bits
+    );
+  if (missing.length > 0) {
+    return missing.map(({ entry }) =>
+      `The ${entry.name} block is missing or incomplete, and its registers are left out: the input is cut short`
+    );
+  }
   const field = kind === "prxregset"
     ? PRX.pr_size
     : kind === "uc_xsave_t"
@@ -180,33 +205,46 @@ function surprises(
       `The ${blocks[overlap - 1].entry.name} and ${blocks[overlap].entry.name} entries overlap`,
     );
   }
-  const missing = shape.kind === "xsave"
-    ? blocks.filter(({ entry, offset }) =>
-      entry.bits > LEGACY && offset + entry.size > bytes.length &&
-      stateBits(shape, bytes) & entry.bits && bytes.length > FXSAVE.sizeof
-    )
-    : [];
-  if (missing.length > 0) {
-    warnings.push(
-      `The ${missing[0].entry.name} block lies past the end: the input may be cut short`,
-    );
-  }
   return warnings;
 }
 
+function shapeIn(bytes: Span, options: ExplainOptions): Shape {
+  const isLegacy = options.cpu !== undefined && !readCpu(options.cpu).hasXsave &&
+    evidenceFor(bytes)[0]?.kind === "xsave";
+  const guess = options.as || isLegacy ? undefined : recognise(bytes, options.model);
+  const shape = shapeOf(bytes, { ...options, as: options.as ?? guess?.kind ?? "xsave" });
+  const isSized = Object.values(FPREGS_SIZE).includes(bytes.length) && shape.kind === "fpregset";
+  const { model = shape.model } = guess ??
+    evidenceFor(bytes).find(({ kind }) => kind === shape.kind) ?? {};
+  return isSized || options.model && !guess ? shape : { ...shape, model };
+}
+
 /** The same, for bytes that are known to be raw. */
-export function explainBytes(bytes: Span, options: ExplainOptions = {}): Explanation {
-  let shape = shapeOf(bytes, options);
+export function explainBytes(
+  input: Span,
+  options: ExplainOptions = {},
+  read = "raw bytes",
+): Explanation {
+  let shape = shapeIn(input, options);
   const assumed: string[] = [];
   if (options.cpu === undefined) {
-    const { cpu, reason } = inferCpu(shape.kind, bytes);
+    const { cpu, reason, isUnsettled } = inferCpu(
+      shape.kind,
+      input.clip(0, fixedSize(shape, input)),
+    );
+    if (isUnsettled) {
+      throw new InputError(
+        "The image is ambiguous: nothing in it says whether its components lie at Intel's offsets or AMD's. Say which with --cpu, such as skylake-sp or zen4",
+      );
+    }
     shape = { ...shape, cpu };
     assumed.push(`The CPU is ${cpu.name}, ${reason}`);
   }
+  const bytes = input.clip(0, fixedSize(shape, input));
   if (!options.model && (shape.kind === "prxregset" || shape.kind === "uc_xsave_t")) {
     assumed.push("The process is 64-bit");
   }
-  const xsave = options.xsave && readDump(options.xsave);
+  const xsave = options.xsave && readDump(options.xsave, options.words).bytes;
   // The size of an fpregset tells the debugger's model, and a 32-bit one fails on a 64-bit process.
   const ruling = ruleOn(shape, bytes, xsave, options.model ?? shape.model);
 
@@ -220,12 +258,13 @@ export function explainBytes(bytes: Span, options: ExplainOptions = {}): Explana
       bits: contents.bits | extension.bits & ~LEGACY,
     };
   }
-  const ignored = applyStateBits(contents, stateBits(shape, bytes));
+  const ignored = ignoredUnder(contents, stateBits(shape, bytes));
   const mxcsr = contents.image.get(FXSAVE.mxcsr);
   const met = defectsOf(ruling.defects);
   return {
     kind: shape.kind,
     length: bytes.length,
+    read,
     cpu: describeCpu(shape.cpu),
     model: shape.model,
     assumed: [...assumed, ...ruling.assumed],
@@ -233,7 +272,7 @@ export function explainBytes(bytes: Span, options: ExplainOptions = {}): Explana
     rule: ruling.rule,
     faults: ruling.faults,
     warnings: [
-      ...lengthWarnings(shape, bytes),
+      ...lengthWarnings(shape, input),
       ...ruling.errno === OK ? surprises(shape, bytes, ruling, mxcsr, ignored) : [],
       ...DEFECTS.filter(({ id }) => met.includes(id)).map(({ id, shipped }) =>
         `Known defect ${id}: ${shipped}`
@@ -256,10 +295,13 @@ export function explainBytes(bytes: Span, options: ExplainOptions = {}): Explana
  * ```
  */
 export function explain(input: Uint8Array | string, options: ExplainOptions = {}): Explanation {
-  return explainBytes(
-    readDump(typeof input === "string" ? new TextEncoder().encode(input) : input),
-    options,
+  const words = options.words &&
+    oneOf("order of words", options.words, ["little", "bytes"] as const);
+  const { bytes, how } = readDump(
+    typeof input === "string" ? new TextEncoder().encode(input) : input,
+    words,
   );
+  return explainBytes(bytes, options, how);
 }
 
 export interface RegisterDifference {

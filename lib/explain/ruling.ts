@@ -28,10 +28,14 @@ export interface Ruling {
 }
 
 function rawImageRuling({ cpu }: Shape, bytes: Span): Ruling {
-  const isLegacy = bytes.length === FXSAVE.sizeof || !cpu.hasXsave;
+  const isLegacy = bytes.length <= FXSAVE.sizeof || !cpu.hasXsave;
   const least = isLegacy ? FXSAVE.sizeof : XSAVE.sizeof;
   if (bytes.length < least) {
-    throw new InputError(`Cut short: an image has at least ${least} bytes, not ${bytes.length}`);
+    throw new InputError(
+      `Cut short: an ${
+        isLegacy ? "FXSAVE" : "XSAVE"
+      } image has at least ${least} bytes, not ${bytes.length}`,
+    );
   }
   const legacyFaults: ProtectionFault[] = hasReservedMxcsr(cpu, bytes) ? ["mxcsr-reserved"] : [];
   const faults = (isLegacy ? legacyFaults : xrstorFaults(cpu, bytes, cpu.table.saveMask, true)).map(
@@ -55,7 +59,8 @@ function rawImageRuling({ cpu }: Shape, bytes: Span): Ruling {
   };
 }
 
-function stepFor(
+/** The step that hands a buffer to the kernel. */
+export function stepFor(
   { kind, model }: Shape,
   bytes: Span,
   xsave: Span | undefined,

@@ -81,6 +81,9 @@ function perform(system: System, step: Step): string {
       return kernelCode.endKernelUse(system, step);
     case "kernel.call":
       return kernelCode.callEntryPoint(system, step);
+    case "client.decode":
+    case "client.encode":
+      return system.impossible();
   }
 }
 

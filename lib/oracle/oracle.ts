@@ -40,6 +40,8 @@ export interface Verdict extends Answer {
   rules: string[];
   /** For a refused step, the check that it failed first. */
   refusal?: Refusal;
+  /** What to do, where a refusal or panic comes only of the thread not being stopped. */
+  hint?: string;
   /** The known defects that made a difference. */
   defects: string[];
   /** The bytes that the kernel leaves undefined. */
@@ -47,6 +49,9 @@ export interface Verdict extends Answer {
   /** What the kernel said, such as a panic's message. */
   console: ConsoleMessage[];
 }
+
+const RUNNING_HINT = "The thread is running, as it is after setRegisters() or registers(). " +
+  'Take the step { op: "thread.stop" } first, as a debugger would.';
 
 /** The machine that an {@link Oracle} models. The default is an LP64 process on `skylake-sp`. */
 export interface OracleOptions extends Partial<CaseSetup> {
@@ -72,6 +77,7 @@ export class Oracle {
   /** Runs alongside with other junk in uninitialised memory, to show which bytes are undefined. */
   #shadow: Machine | undefined;
   #panicked = false;
+  #wasRunning = false;
 
   /** Throws an InputError for a profile or option that makes no sense. */
   constructor(options: OracleOptions = {}) {
@@ -94,6 +100,7 @@ export class Oracle {
       rule: out.trace.rule.id,
       rules: out.trace.rules.map(({ id }) => id),
       ...fault && { refusal: { ...fault, rule: fault.rule.id } },
+      ...out.trace.peeks && (out.fatal || out.errno === "EBUSY") && { hint: RUNNING_HINT },
       defects: defectsOf(out.trace.defects),
       undefined: undefinedRanges(twins),
       console: out.console?.messages ?? [],
@@ -107,7 +114,7 @@ export class Oracle {
     return registersIn({ table, image: data!, bits: xcr0 | LEGACY, vectorCount: 16 });
   }
 
-  /** Runs the current thread, which changes these registers. */
+  /** Runs the current thread, which changes these registers. It runs on until a `thread.stop` step. */
   setRegisters(registers: Registers): void {
     for (const [register, value] of Object.entries(registers)) {
       this.#runCode({
@@ -126,10 +133,15 @@ export class Oracle {
 
   #run(step: Step): readonly [Outcome, Outcome | undefined] {
     if (this.#panicked) {
-      throw new InputError("Cannot take a step: the modelled kernel has panicked");
+      throw new InputError(
+        `Cannot take a step: the modelled kernel has panicked${
+          this.#wasRunning ? `. ${RUNNING_HINT}` : ""
+        }`,
+      );
     }
     const twins = [this.#machine.step(step), this.#shadow?.step(step)] as const;
     this.#panicked = twins[0].fatal;
+    this.#wasRunning = twins[0].trace.peeks;
     if (twins[1]?.fatal) this.#shadow = undefined;
     return twins;
   }

@@ -64,6 +64,8 @@ export class Outcome implements Observation {
   reason = "";
   console: Console | undefined = undefined;
 
+  /** A client's answer to client.decode. */
+  registers: Record<string, string | null> | undefined = undefined;
   /** The switches inside this step after which something differs. */
   interleavings: Interleaving[] | undefined = undefined;
   /** Why it came out so. A compiled fpu.c adds nothing to this, though its callers do. */
