@@ -41,14 +41,8 @@ export type {
   UndefinedRange,
 } from "./lib/cases/types.ts";
 export type { ConsoleMessage } from "./lib/facilities/console.ts";
-export {
-  type Attribute,
-  EventChannel,
-  type EventHandle,
-  type EventInit,
-  type Published,
-  type SystemEvent,
-} from "./lib/facilities/events.ts";
+export { EventChannel, type EventHandle } from "./lib/facilities/events.ts";
+export type { Attribute, EventInit, Published, SystemEvent } from "./lib/facilities/event.ts";
 export { InputError } from "./lib/base/text.ts";
 
 export { assertConforms, formatCases, fuzz, parseCases } from "./fuzz/api.ts";

@@ -12,6 +12,7 @@ import {
   randomSeed,
 } from "./campaign/options.ts";
 import { Runner } from "./campaign/runner.ts";
+import { refuseIfPacked, refuseOldDeno } from "./host/runtime.ts";
 import { readAccepted } from "./judge/accepted.ts";
 import type { JudgingOptions } from "./judge/terms.ts";
 import { type Implementation, implementationTarget } from "./targets/implementation.ts";
@@ -29,6 +30,7 @@ import { oracleTarget } from "./targets/target.ts";
  * ```
  */
 export async function fuzz(options: FuzzOptions = {}): Promise<FuzzSummary> {
+  refuseOldDeno();
   checkOptions(options);
   const { implementation, kernel, module, exec, workers, out, state, accepted } = options;
   const runner = (kernel ?? module ?? exec ?? workers) === undefined
@@ -39,6 +41,7 @@ export async function fuzz(options: FuzzOptions = {}): Promise<FuzzSummary> {
     const seeded = { ...options, accepted: undefined, entries, seed: options.seed ?? randomSeed() };
     return await new Campaign(seeded, [runner]).run();
   }
+  if (!runner || !globalThis.Deno) refuseIfPacked();
   // Loaded only now, so that the rest also runs where there is no Deno.
   const { launch } = await import("./campaign/launch.ts");
   return await launch(options, runner);

@@ -57,3 +57,35 @@ Deno.test("a failure shrinks to the one register that matters", () => {
   const nonzero = Object.entries(decode(counterexample![0]).registers).filter(([, value]) => value);
   assert.deepEqual([counterexample![0].length, nonzero], [80, [["k1", 1n]]]);
 });
+
+Deno.test("decode's effective registers are what the thread holds, stale data or not", () => {
+  let stale = 0;
+  fc.assert(
+    fc.property(validXregs(), (data) => {
+      const oracle = new Oracle();
+      oracle.step({ op: "xregs.set", data });
+      const [held, { effective, registers }] = [oracle.registers(), decode(data)];
+      const vectors = Object.keys(held).filter((name) => /^(zmm|k)\d/.test(name));
+      assert.deepEqual(vectors.map((name) => effective[name]), vectors.map((name) => held[name]));
+      if (
+        vectors.some((name) => registers[name] !== undefined && registers[name] !== held[name])
+      ) stale++;
+    }),
+    { seed: 1, numRuns: 150 },
+  );
+  assert.ok(stale > 5);
+});
+
+Deno.test("a counterexample prints as the fields that matter", () => {
+  const failing = fc.property(validXregs({ stale: false }), (bytes) => !decode(bytes).effective.k1);
+  assert.throws(
+    () => fc.assert(failing, { seed: 1, numRuns: 1000 }),
+    /Counterexample: \[<prxregset, \d+ bytes xstate_bv=0x23\S* k1=0x1>\]/,
+  );
+});
+
+Deno.test("a debugger's read of a running thread says to stop it", () => {
+  const oracle = new Oracle();
+  oracle.setRegisters({ k1: 1 });
+  assert.match(oracle.step({ op: "xregs.get" }).hint, /thread.stop/);
+});

@@ -1,13 +1,15 @@
 // The command line. Exit status: 0 all is well; 1 a finding, failed case or refused buffer; 2 the
 // command could not do its job.
 import { InputError, messageOf, unknownName } from "../lib/base/text.ts";
-import { type Command, enterUsersFolder, invocation, runCommand } from "./commands/command.ts";
+import { type Command, runCommand } from "./commands/command.ts";
+import { endWithLauncher, enterUsersFolder, invocation } from "./commands/invocation.ts";
 import { say, sayJson, warn } from "./commands/terminal.ts";
+import { refuseOldDeno, VERSION } from "./host/runtime.ts";
 
-type Entry = [summary: string, load: () => Promise<{ default: Command }>];
+type Listing = [summary: string, load: () => Promise<{ default: Command }>];
 
 /** Each is loaded only when it runs, so that no command waits for the others. */
-const COMMANDS: Record<string, Entry> = {
+const COMMANDS: Record<string, Listing> = {
   fuzz: ["Fuzz a target against the oracle and the properties", () => import("./commands/fuzz.ts")],
   replay: ["Run case files on a target", () => import("./commands/replay.ts")],
   accept: ["Record that a finding is a deliberate change", () => import("./commands/accept.ts")],
@@ -31,6 +33,13 @@ const COMMANDS: Record<string, Entry> = {
 };
 
 async function main([name, ...args]: string[]): Promise<number> {
+  if (["--version", "-V", "version"].includes(name)) {
+    say(`fpu-oracle ${VERSION}`);
+    return 0;
+  }
+  refuseOldDeno();
+  enterUsersFolder();
+  endWithLauncher();
   if (name === undefined || ["--help", "-h", "help"].includes(name)) {
     say(
       "A test oracle and fuzz harness for illumos's x86 FPU state.\n",
@@ -43,7 +52,6 @@ async function main([name, ...args]: string[]): Promise<number> {
   }
   if (!Object.hasOwn(COMMANDS, name)) throw unknownName("command", name, Object.keys(COMMANDS));
   const [summary, load] = COMMANDS[name];
-  enterUsersFolder();
   return await runCommand(name, summary, (await load()).default, args);
 }
 

@@ -1,17 +1,21 @@
 import assert from "node:assert/strict";
 import config from "../deno.json" with { type: "json" };
 import { syntheticCore } from "../lib/explain/testing.ts";
-import { buildFpregs, buildXregs, formatCases, spoil } from "../mod.ts";
 import {
   assertExit,
   CLI,
   cli,
   FPU_C,
+  hasProgram,
   kernelTest,
   processTest,
   ROOT,
   start,
+  startCli,
+  textOf,
+  until,
 } from "./host/testing.ts";
+import { buildFpregs, buildXregs, formatCases, spoil } from "../mod.ts";
 
 const task = (folder: string, ...args: string[]) =>
   start(folder, [Deno.execPath(), "task", "--quiet", "--config", `${ROOT}deno.json`, ...args]).done;
@@ -145,5 +149,47 @@ kernelTest("bench measures each contender, with or without libFuzzer", async (fo
   assert.ok(
     results.length >= 4 &&
       results.every(({ stepsPerSecond }: { stepsPerSecond: number }) => stepsPerSecond > 0),
+  );
+});
+
+const HANGS =
+  `read hello; echo '{"protocol":1,"ops":["thread.auxv"]}'; read cases; echo $$ >pid; exec sleep 600`;
+
+for (const signal of ["SIGINT", "SIGKILL"]) {
+  processTest(`${signal} ends a replay whose target hangs, and the target`, async (folder) => {
+    const { process, done } = startCli(folder, ["replay", "--exec", HANGS, "--timeout", "10m"]);
+    await until(() => textOf(`${folder}/pid`) !== "", "the target hangs");
+    process.kill(signal);
+    assert.notEqual((await done).code, 0);
+    const state = () =>
+      new TextDecoder().decode(
+        new Deno.Command("ps", { args: ["-o", "stat=", "-p", textOf(`${folder}/pid`).trim()] })
+          .outputSync().stdout,
+      );
+    await until(() => /^(Z|$)/.test(state().trim()), "the target is gone");
+  }, hasProgram("ps"));
+}
+
+processTest("a campaign that is cancelled does not look green", async (folder) => {
+  const { process, done } = startCli(folder, [
+    "fuzz",
+    "--cases",
+    "1e9",
+    "--workers",
+    "1",
+    "--events",
+    "events",
+  ]);
+  await until(() => textOf(`${folder}/events`).includes('"progress"'), "the campaign is under way");
+  process.kill("SIGTERM");
+  assertExit(await done, 2, /Stopped by SIGTERM .* unfinished/);
+});
+
+processTest("an --out that cannot be written is reported at once", async (folder) => {
+  Deno.writeTextFileSync(`${folder}/file`, "");
+  assertExit(
+    await cli(folder, "fuzz", "--time", "10m", "--out", "file/findings"),
+    2,
+    /file\/findings/,
   );
 });

@@ -2,7 +2,8 @@
 import { readCase } from "../../lib/cases/read.ts";
 import { toJson } from "../../lib/cases/write.ts";
 import { Condition } from "../../lib/facilities/condition.ts";
-import { type Attribute, EventChannel } from "../../lib/facilities/events.ts";
+import type { Attribute } from "../../lib/facilities/event.ts";
+import { EventChannel } from "../../lib/facilities/events.ts";
 import { SHIPPED } from "../../lib/kernel/seam.ts";
 import { defectsOf, sitesOf } from "../../lib/rules/defects.ts";
 import type { Finding } from "../findings/finding.ts";
@@ -100,7 +101,7 @@ export class Campaign {
     } finally {
       clearInterval(timer);
       signal?.removeEventListener("abort", abort);
-      await this.#events.drain();
+      await this.#events.drain({ skipStuck: true });
     }
   }
 

@@ -1,4 +1,4 @@
-import type { Attribute, EventInit } from "../../lib/facilities/events.ts";
+import type { Attribute, EventInit } from "../../lib/facilities/event.ts";
 
 /** An event with the campaign as its publisher. */
 export function campaignEvent(

@@ -2,10 +2,11 @@
 import type { Step } from "../../lib/cases/step.ts";
 import type { Source } from "../generate/source.ts";
 import { isRemarkable, substituted } from "../generate/substitute.ts";
+import type { LOGS } from "../kernel/shim_interface.ts";
 import type { Comparison } from "../kernel/tracer.ts";
 
-/** One case in this many has its comparisons followed up. */
-const GUIDED_SAMPLE = 100;
+/** One case in this many has its comparisons followed up. Unlikely constants are few and cheap. */
+const SAMPLE = { all: 100, magic: 6 };
 const TRIES = 3;
 /** How many comparisons in a row may stand before a branch. */
 const MAX_DEPTH = 4;
@@ -13,8 +14,9 @@ const MAX_RUNS = 16;
 /** Until then, too little is solved for the rest to stand out. */
 const FIRST_GUIDED = 2500;
 
-export function isGuided(position: number): boolean {
-  return position >= FIRST_GUIDED && position % GUIDED_SAMPLE === 1;
+export function logsAt(position: number): keyof typeof LOGS {
+  if (position < FIRST_GUIDED) return "none";
+  return position % SAMPLE.all === 1 ? "all" : position % SAMPLE.magic === 0 ? "magic" : "none";
 }
 
 export interface Attempt {

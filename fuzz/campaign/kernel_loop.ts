@@ -18,7 +18,7 @@ import { termsOf } from "../judge/terms.ts";
 import type { Comparison } from "../kernel/tracer.ts";
 import { runOne, supports, type Target } from "../targets/target.ts";
 import { FeatureSet } from "./features.ts";
-import { type Attempt, isGuided, pursue } from "./guidance.ts";
+import { type Attempt, logsAt, pursue } from "./guidance.ts";
 import type { OpeningJob, Plan, RangeJob, Report } from "./jobs.ts";
 import { addOnce, type Clock, countErrno, Loop } from "./loop.ts";
 import { Pool } from "./pool.ts";
@@ -89,7 +89,7 @@ export class KernelLoop extends Loop {
     while (from + report.cases < to && !this.clock.isUp) {
       const first = from + report.cases;
       const samples = this.#generate(first, Math.min(first + target.batchSize, to));
-      const [deaths, logs] = [target.deaths, tracer !== undefined && isGuided(first)];
+      const [deaths, logs] = [target.deaths, tracer ? logsAt(first) : "none"];
       tracer?.start(logs);
       const pending = target.isOracle ? [samples[0].outcomes] : target.run(samples, this.#arena);
       const results = pending instanceof Promise ? await pending : pending;
@@ -98,11 +98,11 @@ export class KernelLoop extends Loop {
         const [position, sample, actual] = [first + i, samples[i], results[i]];
         report.cases++;
         this.#count(position, sample, actual, report);
-        const comparisons = logs ? tracer!.comparisons() : undefined;
+        const comparisons = logs === "none" ? undefined : tracer!.comparisons();
         const isPlain = !checksAll && position % PROPERTY_SAMPLE !== 0 &&
           isAsExpected(sample.outcomes, actual);
         const internal = isPlain ? undefined : await this.#examine(sample, actual, report);
-        if (comparisons || internal !== undefined) {
+        if (comparisons?.length || internal !== undefined) {
           await this.#followUp(position, sample, comparisons, internal, report);
         }
       }
@@ -136,7 +136,7 @@ export class KernelLoop extends Loop {
     const random = new Random(this.plan.seed, -1 - this.indexOf(position));
     const run = async (steps: readonly Step[]): Promise<Attempt> => {
       const next = this.#generator.extend(random, { setup: sample.setup, steps });
-      target.tracer?.start(comparisons !== undefined);
+      target.tracer?.start(comparisons ? logsAt(position) : "none");
       const [actual] = await target.run([next], this.#arena);
       this.#count(position, next, actual, report);
       const seen = target.tracer?.comparisons() ?? [];

@@ -1,5 +1,5 @@
 // A campaign with files and processes around it.
-import { parseJson } from "../../lib/base/json.ts";
+import { parseJson } from "../../lib/base/json_text.ts";
 import { within } from "../../lib/base/text.ts";
 import { toJson } from "../../lib/cases/write.ts";
 import { profileOf, readCpu } from "../../lib/cpu/profiles.ts";

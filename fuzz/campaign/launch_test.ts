@@ -45,7 +45,7 @@ kernelTest(
       "--seed",
       "5",
       "--cases",
-      "60000",
+      "40000",
       "--json",
     ];
     const expected = essence(

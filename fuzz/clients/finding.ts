@@ -76,8 +76,10 @@ export async function investigateClient(
     const again = clientFaults(candidate, setup, out).find(({ subject }) =>
       subject === first.subject
     );
-    if (again) [step, fault] = [candidate, again];
-    return again !== undefined;
+    // Where a wrong value came from is the best clue, so the register that it is from stays.
+    if (!again || again.details.length < first.details.length) return false;
+    [step, fault] = [candidate, again];
+    return true;
   });
   const c = { name: "", setup, steps: [step] };
   const id = findingId(`${step.op}-${fault.bank}`, c);

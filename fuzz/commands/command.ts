@@ -1,13 +1,15 @@
 // What every command has: options, help, and values read with errors that name the option.
-import { fileURLToPath } from "node:url";
 import { parseArgs } from "node:util";
-import { expected, parseJson, readInteger } from "../../lib/base/json.ts";
+import { expected, readInteger } from "../../lib/base/json.ts";
+import { parseJson } from "../../lib/base/json_text.ts";
 import { InputError, quote, unknownName, within } from "../../lib/base/text.ts";
 import { BUILT_IN_CPUS, type CpuProfile, readCpu } from "../../lib/cpu/profiles.ts";
 import { siteNames, sitesOf } from "../../lib/rules/defects.ts";
 import { readFile, statOf } from "../host/files.ts";
+import { VERSION } from "../host/runtime.ts";
 import type { JudgingOptions } from "../judge/terms.ts";
 import type { TargetChoice } from "../targets/open.ts";
+import { invocation } from "./invocation.ts";
 import { say, shellWord, table } from "./terminal.ts";
 
 /** By name: what the value is called, or "" for a switch, and what the option does. */
@@ -131,7 +133,7 @@ export class Arguments {
 }
 
 function parse(command: Command, args: string[]): Arguments {
-  const known: Options = { ...command.options, help: ["", ""] };
+  const known: Options = { ...command.options, help: ["", ""], version: ["", ""] };
   const types = Object.entries(known).map((
     [name, [value]],
   ) => [name, { type: value ? "string" : "boolean" }]);
@@ -171,27 +173,6 @@ function parse(command: Command, args: string[]): Arguments {
   return new Arguments(values, operands);
 }
 
-const ROOT = new URL("../..", import.meta.url);
-const ranAsTask = (): boolean =>
-  ROOT.protocol === "file:" && `${Deno.cwd()}/` === fileURLToPath(ROOT);
-let inCheckout: boolean | undefined;
-
-/** A task starts in the checkout, but paths are meant from where the user stood. */
-export function enterUsersFolder(): void {
-  const readable =
-    Deno.permissions.querySync({ name: "env", variable: "INIT_CWD" }).state === "granted";
-  const folder = readable && ranAsTask() ? Deno.env.get("INIT_CWD") : undefined;
-  if (folder) Deno.chdir(folder);
-}
-
-/** How to run another command from where the user stands. */
-export function invocation(): string {
-  inCheckout ??= ROOT.protocol === "file:" && `${Deno.cwd()}/`.startsWith(fileURLToPath(ROOT));
-  if (inCheckout) return "deno task";
-  const cli = new URL("fuzz/cli.ts", ROOT);
-  return `deno run -A ${shellWord(cli.protocol === "file:" ? fileURLToPath(cli) : cli.href)}`;
-}
-
 export async function runCommand(
   name: string,
   summary: string,
@@ -199,6 +180,10 @@ export async function runCommand(
   args: string[],
 ): Promise<number> {
   const parsed = parse(command, args);
+  if (parsed.has("version")) {
+    say(`fpu-oracle ${VERSION}`);
+    return 0;
+  }
   if (!parsed.has("help")) return await command.run(parsed);
   const rows = Object.entries(command.options).map((
     [option, [value, help]],

@@ -12,7 +12,6 @@ import { type CrashLimit, MAX_CRASH_COUNT } from "../campaign/serd.ts";
 import {
   type Arguments,
   type Command,
-  invocation,
   JSON_OPTION,
   JUDGING_OPTIONS,
   readCount,
@@ -20,6 +19,7 @@ import {
   TARGET_OPTIONS,
 } from "./command.ts";
 import { logTo } from "./event_log.ts";
+import { invocation } from "./invocation.ts";
 import { interruption } from "./signals.ts";
 import {
   canRedraw,

@@ -1,6 +1,7 @@
 // Child processes that speak in lines, and that leave nothing behind.
 import { Buffer } from "node:buffer";
 import { InputError, messageOf } from "../../lib/base/text.ts";
+import { refuseIfPacked } from "./runtime.ts";
 
 /** The other side died, hung or flooded. The message says which. */
 export class ChildFailure extends Error {
@@ -71,6 +72,9 @@ export async function orTimeout<T>(work: Promise<T>, milliseconds: number): Prom
 }
 
 const STDERR_KEPT = 1500;
+/** Runs a command, and kills its group once this process is gone, which `kill -9` gives no warning of. */
+const WATCHED =
+  '(while kill -0 "$0"; do sleep 0.25; done; kill -9 0) </dev/null >/dev/null 2>&1 & exec "$@"';
 const living = new Set<Child>();
 
 /** For a process that exits without unwinding. */
@@ -89,9 +93,10 @@ export class Child {
 
   /** A child that `cleansUp` has children of its own, and must be let end by itself. */
   constructor(
-    [program, ...args]: readonly string[],
+    command: readonly string[],
     private readonly options: { lineLimit?: number; cleansUp?: boolean } = {},
   ) {
+    const [program, ...args] = ["/bin/sh", "-c", WATCHED, String(Deno.pid), ...command];
     try {
       const pipes = { stdin: "piped", stdout: "piped", stderr: "piped" } as const;
       const env = { NO_COLOR: "1", DENO_NO_UPDATE_CHECK: "1" };
@@ -165,6 +170,7 @@ export class Child {
 
 /** The command that runs one of this project's modules, whether it came from a file or a URL. */
 export function denoCommand(module: string, flags: readonly string[]): string[] {
+  refuseIfPacked();
   const { protocol, host } = new URL(module);
   const mayImport = protocol === "file:" || flags.includes("--allow-all")
     ? []

@@ -1,7 +1,7 @@
 // The file system, with errors that name the file and the cause.
 import { createHash } from "node:crypto";
 import { dirname, join, resolve } from "node:path";
-import { MAX_JSON_BYTES } from "../../lib/base/json.ts";
+import { MAX_JSON_BYTES } from "../../lib/base/json_text.ts";
 import { InputError, messageOf } from "../../lib/base/text.ts";
 
 function fileError(action: string, path: string, error: unknown): InputError {

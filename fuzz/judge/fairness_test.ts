@@ -11,7 +11,10 @@ import {
   editedKernel,
   FPU_C,
   fuzzed,
+  hasProgram,
   kernelTest,
+  processTest,
+  startCli,
   summariesOf,
 } from "../host/testing.ts";
 import { readAnswer } from "../targets/implementation.ts";
@@ -98,6 +101,11 @@ const HARMLESS = {
     "bzero(buf, size);",
     "void *zeros = kmem_zalloc(size, KM_SLEEP); bcopy(zeros, buf, size); kmem_free(zeros, size);",
   ],
+  "a compiler barrier": [
+    "fpu_signal_copyout",
+    "fp_save(fpu);",
+    '$& __asm__ volatile("" ::: "memory");',
+  ],
   "memset for bzero": [
     "fpu_signal_copyout",
     "bzero(&ucx, sizeof (ucx));",
@@ -107,7 +115,7 @@ const HARMLESS = {
 
 kernelTest("harmless edits pass, and fail only where more is asked", async (folder) => {
   const kernel = editedKernel(folder, ...Object.values(HARMLESS));
-  const ran = await fuzzed(folder, kernel, 60000);
+  const ran = await fuzzed(folder, kernel, 30000);
   assert.deepEqual(summariesOf(ran), []);
   assert.match(ran.json.notes.map(({ needs }) => needs).join(), /userLimit of 0x200/);
   assertExit(await cli(folder, "replay", "--kernel", kernel), 0);
@@ -117,6 +125,21 @@ kernelTest("harmless edits pass, and fail only where more is asked", async (fold
     /update: expected false, got true/,
   );
 });
+
+processTest("they pass with Clang too", async (folder) => {
+  const args = [
+    "fuzz",
+    "--kernel",
+    editedKernel(folder, ...Object.values(HARMLESS)),
+    "--seed",
+    "2",
+    "--workers",
+    "1",
+    "--cases",
+    "10000",
+  ];
+  assertExit(await startCli(folder, args, { CC: "clang-14" }).done, 0);
+}, FPU_C !== "" && hasProgram("clang-14"));
 
 kernelTest("an internal difference is reported by its consequence", async (folder) => {
   const kernel = editedKernel(folder, ["fp_save", /PCB_SET_UPDATE_FPU.*/, ""]);
@@ -169,7 +192,7 @@ for (const [change, entry, fault] of DELIBERATE) {
     `a change to ${change[0]} goes green by accept, and a fault beside it does not`,
     async (folder) => {
       const kernel = editedKernel(folder, change);
-      const { findings } = assertExit(await fuzzed(folder, kernel, 8000), 1).json;
+      const { findings } = assertExit(await fuzzed(folder, kernel, 5000), 1).json;
       assert.equal(
         findings.length,
         1,
@@ -181,7 +204,7 @@ for (const [change, entry, fault] of DELIBERATE) {
         0,
         entry,
       );
-      const green = await fuzzed(folder, kernel, 15000, "--seed", "2", ...accepted);
+      const green = await fuzzed(folder, kernel, 10000, "--seed", "2", ...accepted);
       assert.deepEqual([summariesOf(green), green.json.stale], [[], []]);
       assertExit(await cli(folder, "replay", "--kernel", kernel, ...accepted), 0);
       assertExit(

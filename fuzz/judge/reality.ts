@@ -10,26 +10,12 @@ import {
   UNSET,
 } from "../../lib/cases/step.ts";
 import { toJson } from "../../lib/cases/write.ts";
-import { type Cpu, profileOf, readCpu } from "../../lib/cpu/profiles.ts";
+import { profileOf } from "../../lib/cpu/profiles.ts";
 import { CRASH, type Outcome, PANIC } from "../../lib/rules/outcome.ts";
 import { RULE } from "../../lib/rules/rules.ts";
 import type { Fault } from "../../lib/rules/trace.ts";
+import { MADE_UP_CPUS } from "../generate/made_up.ts";
 import type { Judgement } from "./judge.ts";
-
-/** Profiles of no real processor, for what the real ones have in common. */
-export const MADE_UP_CPUS: readonly Cpu[] = [
-  { xcr0: "0x0", mxcsrMask: "0xffbf" },
-  { xcr0: "0x0", mxcsrMask: "0x2ffff" },
-  { xcr0: "0x43", xsaveSize: 1088, mxcsrMask: "0xffbf", offsets: { zmm: 576 } },
-  { xcr0: "0x43", xsaveSize: 1088, mxcsrMask: "0xffff", offsets: { zmm: 576 } },
-  {
-    xcr0: "0xa7",
-    xsaveSize: 1984,
-    mxcsrMask: "0x2ffff",
-    offsets: { ymm: 576, opmask: 1920, hiZmm: 896 },
-  },
-  { xcr0: "0x60207", xsaveSize: 896, mxcsrMask: "0xffff", offsets: { ymm: 576 } },
-].map(readCpu);
 
 /** Early FXSAVE processors do lack DAZ, and AMD's have the misaligned mode without XSAVE. */
 const IMPOSSIBLE = new Set(
@@ -67,15 +53,14 @@ export function realised(c: Case): Case {
 /** Whether the oracle's outcome shows a call that no correct kernel code would make. */
 function breaksContract(step: Step, out: Outcome | undefined): boolean {
   if (!out || out.errno === "EPERM") return false;
-  if (out.fatal || out.assertions.length > 0) {
-    return out.trace.defects.length === 0 && !out.reason.includes("#GP");
-  }
+  const isStopped = out.fatal || out.assertions.length > 0;
+  if (isStopped && out.trace.defects.length === 0 && !out.reason.includes("#GP")) return true;
   if (
     step.op === "kernel.call" &&
     (step.thread !== UNSET || step.debugger || step.entry === "fp_free")
   ) return true;
   const needsUserState = /^(kernel\.call|context\.set|signal\.(deliver|return))/.test(step.op);
-  return needsUserState && (out.flags! & (FPU_EN | FPU_KERNEL)) !== FPU_EN;
+  return needsUserState && !out.fatal && (out.flags! & (FPU_EN | FPU_KERNEL)) !== FPU_EN;
 }
 
 /** What the case needs that cannot exist, up to the step that went wrong. A given CPU is real. */

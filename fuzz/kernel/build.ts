@@ -23,7 +23,7 @@ const COMMON_FLAGS = [
   "-fno-common",
   "-fno-stack-protector",
 ];
-const KERNEL_FLAGS = [...COMMON_FLAGS, "-nostdinc", "-fno-strict-aliasing"];
+const KERNEL_FLAGS = [...COMMON_FLAGS, "-nostdinc", "-fno-strict-aliasing", "-fsigned-char"];
 export const GLUE_FLAGS: readonly string[] = [...KERNEL_FLAGS, "-fwrapv", "-O2"];
 const UNKNOWN_NAME =
   /(?:implicit declaration of (?:library )?function|undeclared (?:identifier|function)|unknown type name|no member named|undefined reference to|undefined symbol:) ['‘`]?(\w+)|['‘](\w+)['’] undeclared/;

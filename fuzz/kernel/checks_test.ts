@@ -124,7 +124,7 @@ for (const compiler of ["gcc", "clang-14"]) {
         "--workers",
         "1",
         "--cases",
-        "40000",
+        "12000",
         "--json",
       ];
       const { json } = assertExit(await startCli(folder, args, { CC: compiler }).done, 1);

@@ -41,6 +41,9 @@ export const CALL = numbered({
 
 export const MAX = { FRESH: 1 << 13, COMPARISONS: 256, SCHEDULES: 12, SITES: 1 << 16 };
 
+/** Which of the unsolved comparisons are logged: `magic` is those with an unlikely constant. */
+export const LOGS = { none: 0, magic: 1, all: 2 };
+
 /** As the structures of the same names in the glue. */
 export const COMPONENT_ROW = layout(16, {
   bit: [0, 4],
@@ -85,6 +88,7 @@ export function generatedHeader(): string {
     ...CALL,
     ...renamed(AREA, (key) => `${key}_OFFSET`),
     ...renamed(MAX, (key) => `MAX_${key}`),
+    ...renamed(LOGS, (key) => `LOGS_${key}`),
     ...renamed(STRANGER, (key) => `STRANGER_${key}`),
     ...Object.fromEntries(THREAD_KINDS.map((kind, i) => [`KIND_${kind.toUpperCase()}`, i])),
     LOG_SIZE,

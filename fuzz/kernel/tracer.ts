@@ -1,6 +1,6 @@
 // What the hooks in a compiled fpu.c have seen of its code. shim/trace.c defines a feature.
 import type { Span } from "../../lib/base/bytes.ts";
-import { AREA, COMPARISON, MAX, WORD } from "./shim_interface.ts";
+import { AREA, COMPARISON, LOGS, MAX, WORD } from "./shim_interface.ts";
 
 /** Two values that fpu.c compared, with a result that might be turned round. */
 export interface Comparison {
@@ -23,10 +23,10 @@ export class Tracer {
   constructor(private readonly shared: Span, private readonly words: Int32Array) {}
 
   /** Until `stop`, notes what was never reached before, and if asked, the unsolved comparisons. */
-  start(logsComparisons: boolean): void {
+  start(logs: keyof typeof LOGS): void {
     const { words } = this;
     words[WORD.TRACKING] = 1;
-    words[WORD.LOGGING] = Number(logsComparisons);
+    words[WORD.LOGGING] = LOGS[logs];
     words[WORD.FRESH] = words[WORD.COMPARISONS] = this.interleaved = 0;
   }
 

@@ -4,6 +4,7 @@ import { dirname, join, resolve } from "node:path";
 import { InputError } from "../../lib/base/text.ts";
 import { denoCommand } from "../host/child.ts";
 import { digestOf, readFile, statOf } from "../host/files.ts";
+import { refuseIfPacked } from "../host/runtime.ts";
 import { type KernelSource, readKernel } from "../kernel/source.ts";
 import { kernelTarget } from "./kernel.ts";
 import { ProcessTarget } from "./process.ts";
@@ -45,6 +46,7 @@ export async function prepareTarget(
   }
   if (choice.cflags !== undefined && kernel === undefined) throw new InputError(CFLAGS_NEED_KERNEL);
   if (kernel !== undefined) {
+    refuseIfPacked();
     // Workers never compile, so they need not load the shim's text.
     const { preprocess } = await import("../kernel/build.ts");
     const source = readKernel(kernel, choice.cflags);

@@ -5,12 +5,12 @@ import type { Model } from "../../lib/abi/constants.ts";
 import {
   type JsonObject,
   optional,
-  parseJson,
   readList,
   readObject,
   readString,
   required,
 } from "../../lib/base/json.ts";
+import { parseJson } from "../../lib/base/json_text.ts";
 import { InputError, quote, within } from "../../lib/base/text.ts";
 import { type Case, MAX_SWITCHES, NO_SCHEDULE, type Step } from "../../lib/cases/step.ts";
 import { bareStep, plainSetup, toJson } from "../../lib/cases/write.ts";

@@ -1,91 +1,10 @@
 // Reading JSON that people wrote: each reader takes an unknown value and names what is wrong.
 import { Span } from "./bytes.ts";
-import { decodeText, InputError, messageOf, quote, unknownName, within } from "./text.ts";
+import { InputError, quote, unknownName, within } from "./text.ts";
 
-export const MAX_JSON_BYTES = 128 << 20;
-const MAX_JSON_DEPTH = 32;
 export const MAX_BUFFER_BYTES = 1 << 20;
 
 export type JsonObject = Record<string, unknown>;
-
-function checkDepth(text: string): void {
-  const punctuation = /[[\]{}"]/g;
-  let depth = 0;
-  for (let match; (match = punctuation.exec(text));) {
-    if (match[0] === '"') punctuation.lastIndex = endOfString(text, match.index);
-    else if ("]}".includes(match[0])) depth--;
-    else if (++depth > MAX_JSON_DEPTH) {
-      throw new InputError(`Nested more than ${MAX_JSON_DEPTH} levels deep`);
-    }
-  }
-}
-
-function endOfString(text: string, opening: number): number {
-  for (let at = opening; (at = text.indexOf('"', at + 1)) >= 0;) {
-    let backslashes = 0;
-    while (text[at - 1 - backslashes] === "\\") backslashes++;
-    if (backslashes % 2 === 0) return at + 1;
-  }
-  return text.length;
-}
-
-function lineAt(text: string, index: number): number {
-  let line = 1;
-  for (let at = -1; (at = text.indexOf("\n", at + 1)) >= 0 && at < index;) line++;
-  return line;
-}
-
-/** Blanks the fence around JSON that was pasted from Markdown, keeping its line numbers. */
-function withoutFence(text: string): string {
-  const [start, end] = [text.trimStart(), text.trimEnd()];
-  return start.startsWith("```") && end.endsWith("```")
-    ? end.slice(0, -3).replace(/```\w*/, "")
-    : text;
-}
-
-/** What people write that JSON lacks. The runtime's own message gives no line for most of it. */
-function commonSlip(text: string): string | undefined {
-  const slips = /"|(\/[/*]|#)|(,\s*[\]}])|(0x[\da-f]+)|(NaN|Infinity|'|[\u201c\u201d])/gi;
-  for (let match; (match = slips.exec(text));) {
-    const [, comment, comma, number, other] = match;
-    if (match[0] === '"') slips.lastIndex = endOfString(text, match.index);
-    else {
-      const slip = comment
-        ? 'a comment; use a "comment" field'
-        : comma
-        ? "a comma with nothing after it"
-        : number
-        ? `${quote(number)} without its quotes`
-        : quote(other);
-      return `line ${lineAt(text, match.index)} has ${slip}`;
-    }
-  }
-}
-
-export function parseJson(input: string | Uint8Array): unknown {
-  if (input.length > MAX_JSON_BYTES) {
-    throw new InputError(`Larger than the limit of ${MAX_JSON_BYTES >> 20} MiB`);
-  }
-  const decoded = typeof input === "string" ? input.replace(/^\ufeff/, "") : decodeText(input);
-  if (decoded === undefined) {
-    const lossy = new TextDecoder().decode(input as Uint8Array);
-    throw new InputError(
-      `line ${
-        lineAt(lossy, lossy.indexOf("\ufffd"))
-      } is not UTF-8 or UTF-16 text; save it as UTF-8`,
-    );
-  }
-  const text = withoutFence(decoded);
-  if (text.trim() === "") throw new InputError("Empty, where JSON was expected");
-  checkDepth(text);
-  try {
-    return JSON.parse(text);
-  } catch (error) {
-    throw new InputError(
-      `Not valid JSON: ${commonSlip(text) ?? messageOf(error).replace(/\s+/g, " ")}`,
-    );
-  }
-}
 
 export function expected(what: string, value: unknown): InputError {
   return new InputError(`Expected ${what}, found ${quote(value)}`);

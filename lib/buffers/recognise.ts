@@ -106,7 +106,11 @@ function xregsWeight(bytes: Span): number {
 
 function ucxWeight(bytes: Span): number {
   if (bytes.length >= 4 && bytes.u32(0) >>> 16 === UC_XSAVE_VERS >>> 16) {
-    return MAGIC + count(bytes.u32(0) === UC_XSAVE_VERS);
+    return MAGIC +
+      count(
+        bytes.u32(0) === UC_XSAVE_VERS,
+        bytes.has(UCX.ucx_len) && bytes.get(UCX.ucx_len) === bytes.length,
+      );
   }
   if (
     bytes.length < UCX.sizeof || bytes.get(UCX.ucx_len) !== bytes.length || bytes.high(UCX.ucx_bv)

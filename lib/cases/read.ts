@@ -5,13 +5,13 @@ import {
   expected,
   type JsonObject,
   optional,
-  parseJson,
   readList,
   readObject,
   readString,
   readU64,
   required,
 } from "../base/json.ts";
+import { MAX_LIST_ITEMS, parseJson } from "../base/json_text.ts";
 import { InputError, oneOf, quote, within } from "../base/text.ts";
 import { BUFFER_KINDS } from "../buffers/map.ts";
 import { DEFAULT_HARDWARE } from "../cpu/processor.ts";
@@ -30,7 +30,7 @@ import {
 } from "./step.ts";
 
 export const FORMAT = 1;
-export const MAX_CASES = 100_000;
+export const MAX_CASES = MAX_LIST_ITEMS;
 export const MAX_STEPS = 10_000;
 
 export const SETUP_KEYS = ["cpu", "model", "userLimit", "hardware"];
@@ -140,7 +140,7 @@ export interface CaseFile {
 }
 
 /** A case file that is already parsed. */
-export function readCaseFile(value: unknown): CaseFile {
+export function readCaseFile(value: unknown, read: typeof readCase = readCase): CaseFile {
   required(readObject(value), "format", (format) => {
     if (format === FORMAT) return;
     if (typeof format !== "number") throw expected(`the number ${FORMAT}`, format);
@@ -148,11 +148,14 @@ export function readCaseFile(value: unknown): CaseFile {
   });
   const file = readObject(value, ["$schema", "format", "comment", "finding", "cases"]);
   return {
-    cases: required(file, "cases", (cases) => readList(cases, MAX_CASES)).map(readCase),
+    cases: required(file, "cases", (cases) => readList(cases, MAX_CASES)).map((c, i) => read(c, i)),
     finding: optional(file, "finding", (finding) => readObject(finding)),
   };
 }
 
 export function parseCaseFile(input: string | Uint8Array): CaseFile {
-  return readCaseFile(parseJson(input));
+  let isRead = false;
+  const before = (rest: unknown) => isRead = Boolean(readCaseFile(rest));
+  const file = parseJson(input, { key: "cases", read: readCase, before });
+  return readCaseFile(file, isRead ? (c) => c as Case : readCase);
 }

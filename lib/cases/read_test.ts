@@ -107,3 +107,18 @@ Deno.test("any value in any place gives a case or an InputError", () => {
     { seed: 1, numRuns: 2000 },
   );
 });
+
+Deno.test("a file past a limit is refused before it is parsed", () => {
+  const file = (cases) => `{"format":1,"cases":[${cases}]}`;
+  const many = (count) => "{},".repeat(count) + "{}";
+  assert.throws(
+    () => parseCaseFile(file(many(400_000))),
+    /cases: More than the limit of 100000 items/,
+  );
+  assert.throws(
+    () => parseCaseFile(file(`{"steps":[${`[${many(60_000)}],`.repeat(20)}0]}`)),
+    /limit of 1000000 values/,
+  );
+  assert.throws(() => parseCaseFile(file(`${many(5)},{ not JSON }`)), /case 1: Missing field/);
+  assert.deepEqual(parseCaseFile(file(" ")).cases, []);
+});

@@ -247,8 +247,8 @@ function joined(
 function loneRow({ tokens, address, hasColon }: Row): Shape | undefined {
   const width = withoutPrefix(tokens[0]).length;
   const count = tokens.findIndex((token) => !isGroup(token, width));
-  const isAddress =
-    address.length >= 4 && (hasColon || /^0+$/.test(address) && address.length !== width) ||
+  const isAddress = address.length >= 4 &&
+      (hasColon || (width === 2 || /^0+$/.test(address)) && address.length !== width) ||
     hasColon && address === "0";
   const groups = count < 0 ? tokens.length : count;
   return isAddress && width % 2 === 0

@@ -32,10 +32,14 @@ function choose(all: readonly Reading[], words: WordOrder | undefined): Reading 
   const readings = (asked.length > 0 ? asked : all).filter(({ bytes }, i, list) =>
     list.findIndex((other) => other.bytes.equals(bytes)) === i
   );
-  if (readings.length === 1) return readings[0];
+  if (readings.length === 1 && all.some(({ order, isUsual }) => order || isUsual)) {
+    return readings[0];
+  }
   const weights = readings.map(({ bytes }) => evidenceFor(bytes)[0]?.weight ?? 0);
   const best = readings.filter((_, i) => weights[i] === Math.max(...weights));
-  const chosen = best.length === 1 ? best[0] : best.find(({ isUsual }) => isUsual);
+  const chosen = best.length === 1 && Math.max(...weights) > 0
+    ? best[0]
+    : best.find(({ isUsual }) => isUsual);
   if (chosen) return chosen;
   const remedy = best.every(({ order }) => order)
     ? "Say which with --words little or --words bytes"

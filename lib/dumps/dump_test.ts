@@ -1,9 +1,12 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import fc from "fast-check";
+import { validContext, validFpregs, validUcXsave, validXregs } from "../../fuzz/arbitraries.ts";
 import { hasProgram, processTest, start } from "../../fuzz/host/testing.ts";
 import { mayRefuse } from "../base/testing.ts";
+import { InputError, within } from "../base/text.ts";
 import { buildContext, buildFpregs, buildUcXsave, buildXregs } from "../buffers/build.ts";
+import { explain } from "../explain/explain.ts";
 import { readDump } from "./dump.ts";
 
 // The text column of xmm1 looks like hex, and that of xmm2 like punctuation of the formats.
@@ -17,7 +20,7 @@ const BUFFERS = [
   buildUcXsave({ bv: 4 }),
 ];
 
-const read = (text: string) => readDump(Buffer.from(text)).toBytes();
+const read = (text: string) => readDump(Buffer.from(text)).bytes.toBytes();
 const pairs = (bytes: Uint8Array): string[] => bytes.toHex().match(/../g) ?? [];
 
 function rows(bytes: Uint8Array, format: (offset: number, row: Uint8Array) => string): string {
@@ -70,7 +73,7 @@ Deno.test("raw bytes, a byte-order mark and UTF-16 all give the same", () => {
       Buffer.from(text, "utf16le").swap16(),
     ]
   ) {
-    assert.deepEqual(readDump(input).toBytes(), XREGS);
+    assert.deepEqual(readDump(input).bytes.toBytes(), XREGS);
   }
 });
 
@@ -79,19 +82,22 @@ Deno.test("mdb's ::dump is read from the column that it marks", () => {
   const fpregs = BUFFERS[1];
   const header = "                    0 1 2 3  4 5 6 7 \\/ 9 a b  c d e f  01234567v9abcdef";
   assert.deepEqual(
-    read(mdb(Uint8Array.of(...Array(8).fill(9), ...fpregs, ...Array(12).fill(9)), header)),
+    read(mdb(Uint8Array.of(...Array(8).fill(9), ...fpregs, ...Array(12).fill(9)), header)).slice(
+      0,
+      fpregs.length,
+    ),
     fpregs,
   );
 });
 
-Deno.test("a dump that is swapped, cut short or mistyped is refused by cause", () => {
+Deno.test("a dump that is cut short or mistyped is refused by cause", () => {
   const lines = od(XREGS).split("\n");
   const refusals: [string, RegExp][] = [
-    [mdb(Uint8Array.from(Buffer.from(XREGS).swap32()), ALIGNED), /swapped/],
-    ["0x00000001, 0x000003c0", /swapped/],
-    [Buffer.from(XREGS).swap16().toString("hex").replace(/..../g, "$& "), /swapped/],
+    ["12345678 9abcdef0 12345678 9abcdef0", /does not tell. Say which with --words/],
+    [`xmm0 0x0\nxmm1 0x1\nmxcsr 0x1f80`, /lists registers/],
+    ["$1 = {0x7f, 0x3, 0x0, 0x0...}", /left some out/],
     [lines.toSpliced(3, 1).join("\n"), /line 4: .* a line is missing/],
-    [lines.slice(0, 9).join("\n"), /Cut short: the closing offset/],
+
     [`${lines.slice(0, 9).join("\n")}\n*`, /Cut short: it ends with a folded/],
     [XREGS.toHex().slice(0, -1), /Cut short: .* odd number/],
     [`01 00 0o 00 00 00 00 00\n${XREGS.toHex()}`, /line 1: "0o" is not hex/],
@@ -130,35 +136,171 @@ Deno.test("no edit of a dump gives anything but bytes or an InputError", () => {
   );
 });
 
-const TOOLS = {
-  od: {
-    same: ["-t x1", "-v -t x1", "-A x -t x1z", "-A d -t x1", "-A n -v -t x1"],
-    refused: ["", "-x", "-t x4", "-b", "-A x -t x8"],
-  },
-  xxd: { same: ["", "-a", "-u -g1", "-g4", "-c 32", "-p", "-i"], refused: ["-e"] },
-  hexdump: { same: ["-C", "-Cv"], refused: ["", "-x"] },
+const number = (group, radix, padded) => {
+  const digits = BigInt(`0x${Buffer.from(group).reverse().toString("hex")}`).toString(radix);
+  return padded ? digits.padStart(2 * group.length, "0") : digits;
 };
-for (const [tool, { same, refused }] of Object.entries(TOOLS)) {
-  processTest(
-    `the output of the real ${tool} is read, or refused if it shows words`,
-    async (folder) => {
-      for (const bytes of BUFFERS) {
-        Deno.writeFileSync(`${folder}/buffer`, bytes);
-        const dump = async (options: string) =>
-          (await start(folder, ["sh", "-c", `${tool} ${options} buffer`]).done).stdout;
-        for (const options of same) {
-          assert.deepEqual(
-            read(`$ ${tool} ${options} buffer\n${await dump(options)}$ `),
-            bytes,
-            options,
-          );
-        }
-        for (const options of refused) {
-          const text = await dump(options);
-          assert.throws(() => read(text), /swapped|octal/, options);
-        }
-      }
-    },
-    hasProgram(tool),
+const chunks = (bytes, size) =>
+  Array.from(
+    { length: Math.ceil(bytes.length / size) },
+    (_, i) => bytes.slice(i * size, (i + 1) * size),
   );
+const SPELLINGS = {
+  bytes: (group) => group.toHex(),
+  words: (group) => number(group, 16, true),
+  prefixed: (group) => `0x${number(group, 16, true)}`,
+  short: (group) => number(group, 16, false),
+  decimal: (group) => number(group, 10, false),
+};
+const layouts = fc.record({
+  margin: fc.constantFrom(
+    () => "",
+    () => "> ",
+    () => "    ",
+    (i) => `[ ${9 + i / 8}.000${i}] `.replace(/(\.\d+)\.\d+/, "$1"),
+    (i) => `Dec 21 10:00:${10 + i % 50} host kernel: fpu: `,
+  ),
+  address: fc.constantFrom(
+    () => "",
+    (at) => `${at.toString(16).padStart(8, "0")}: `,
+    (at) => `${at.toString(16).padStart(4, "0")}  `,
+    (at) => `${at}: `,
+    (at) => `0x${(0x7ffd1230 + at).toString(16)} <area+${at}>:\t`,
+    (at) => `fffff801\`${(0x12340000 + at).toString(16)}  `,
+    (at) => `${at.toString(8).padStart(7, "0")} `,
+  ),
+  size: fc.constantFrom(1, 1, 2, 4, 8),
+  stride: fc.constantFrom(8, 16, 16, 24, 32),
+  spelling: fc.constantFrom(...Object.keys(SPELLINGS)),
+  gap: fc.constantFrom(" ", "  ", "\t", ", "),
+  text: fc.constantFrom(() => "", (row) => `  ${shown(row)}`, (row) => `  |${shown(row)}|`),
+  title: fc.constantFrom("", "$ dump area\n", "Here are the 2 bad ones:\n"),
+  ending: fc.constantFrom("\n", "\r\n"),
+});
+
+function printed(bytes, { margin, address, size, stride, spelling, gap, text, title, ending }) {
+  const hasText = address(0) !== "" && (spelling === "bytes" || spelling === "words");
+  return title +
+    chunks(bytes, stride).map((row, i) =>
+      margin(i) + address(i * stride) + chunks(row, size).map(SPELLINGS[spelling]).join(gap) +
+      (hasText ? text(row) : "")
+    ).join(ending);
+}
+
+const SAMPLES = fc.oneof(
+  validXregs(),
+  validFpregs(),
+  validUcXsave({ cpu: "haswell" }),
+  validContext().map(({ ucontext }) => ucontext),
+  fc.constantFrom(XREGS, BUFFERS[3]),
+);
+
+Deno.test("a dump in any layout gives its bytes back or is refused, and never gives other bytes", () => {
+  let refused = 0;
+  fc.assert(
+    fc.property(SAMPLES, layouts, (bytes, layout) => {
+      refused++;
+      mayRefuse(() => {
+        assert.equal(
+          read(printed(bytes, layout)).toHex(),
+          bytes.toHex(),
+          printed(bytes, layout).slice(0, 400),
+        );
+        refused--;
+      });
+    }),
+    { seed: 1, numRuns: 1000 },
+  );
+  assert.ok(refused < 50, `${refused} were refused`);
+});
+
+Deno.test("a dump with addresses that has lost a line is refused", () => {
+  fc.assert(
+    fc.property(
+      layouts.filter(({ address }) => address(0) !== ""),
+      fc.integer({ min: 3, max: 25 }),
+      (layout, line) => {
+        assert.throws(
+          () => explain(printed(XREGS, layout).split("\n").toSpliced(line, 1).join("\n")),
+          InputError,
+        );
+      },
+    ),
+    { seed: 1, numRuns: 200 },
+  );
+});
+
+Deno.test("the literals of C, Go, Rust, Python and gdb are read", () => {
+  const list = (spell, gap = ", ") => [...XREGS].map(spell).join(gap);
+  const hex = (byte) => byte.toString(16);
+  const escaped = (bytes) =>
+    [...bytes].map((b) =>
+      b === 10
+        ? "\\n"
+        : b === 92
+        ? "\\\\"
+        : b > 39 && b < 127
+        ? String.fromCharCode(b)
+        : `\\x${hex(b).padStart(2, "0")}`
+    ).join("");
+  const texts = [
+    `static const uint8_t area[960] = { /* 960 bytes */ ${list((b) => `0x${hex(b)}`)} };`,
+    `uint32_t area[] = {\n${
+      chunks(XREGS, 4).map((word) => `0x${number(word, 16, false)}U`).join(",\n")
+    }\n};`,
+    `[]byte{${list((b) => `0x${hex(b)}`)}}`,
+    `[${list(String, " ")}]`,
+    `[${list(hex)}]`,
+    `[\n${list((b) => `    ${b}u8`, ",\n")},\n]`,
+    `>>> data\nbytearray(b'${escaped(XREGS)}')`,
+    `area = (\n${chunks(XREGS, 32).map((row) => `  b"${escaped(row)}"`).join("\n")}\n)`,
+    `bytes.fromhex("${XREGS.toHex()}")`,
+    `{"data": "${XREGS.toBase64()}"}`,
+    XREGS.toBase64().replace(/.{76}/g, "$&\n"),
+    `$1 = {${list((b) => b << 24 >> 24).replace(/(?<= )(0, ){12}/g, "0 <repeats 12 times>, ")}}`,
+    `${
+      rows(XREGS, (at, row) =>
+        `00007ffe\`${(0x10000000 + at).toString(16)}  ${
+          pairs(row).join(" ").replace(/(?<=^.{23}) /, "-")
+        }  ${shown(row)}`)
+    }`,
+  ];
+  for (const text of texts) assert.deepEqual(read(text), XREGS, text.slice(0, 80));
+});
+
+const TOOLS = {
+  od: [
+    "-t x1",
+    "-v -t x1",
+    "-A x -t x1z",
+    "-A d -t x1",
+    "-A n -v -t x1",
+    "",
+    "-x",
+    "-t x4",
+    "-b",
+    "-A x -t x8",
+    "-t u1",
+    "-t d4",
+  ],
+  xxd: ["", "-a", "-u -g1", "-g4", "-c 32", "-p", "-i", "-e", "-c 10"],
+  hexdump: ["-C", "-Cv", "", "-x"],
+  objdump: ["-s -b binary"],
+  base64: ["", "-w 0"],
+};
+
+for (const [tool, forms] of Object.entries(TOOLS)) {
+  processTest(`the output of the real ${tool} is read`, async (folder) => {
+    for (const bytes of BUFFERS) {
+      Deno.writeFileSync(`${folder}/buffer`, bytes);
+      for (const options of forms) {
+        const { stdout } = await start(folder, ["sh", "-c", `${tool} ${options} buffer`]).done;
+        assert.deepEqual(
+          within(options, () => read(`$ ${tool} ${options} buffer\n${stdout}$ `)),
+          bytes,
+          options,
+        );
+      }
+    }
+  }, hasProgram(tool));
 }

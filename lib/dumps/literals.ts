@@ -63,7 +63,7 @@ export function readEscapedString(lines: readonly Line[]): Reading[] | undefined
     bytes.push(repeated(unescaped(body), times));
     if ((length += bytes.at(-1)!.length) > MAX_BUFFER_BYTES) throw tooLong();
   }
-  const between = text.replace(STRING, " ");
+  const between = text.replace(new RegExp(`b?${STRING.source}`, "g"), " ");
   if (/["']|\\[x\d]/.test(between)) throw new InputError("Cut short: a string is not closed");
   if (between.includes("...")) throw new InputError(ELIDED);
   refuseStrayData([

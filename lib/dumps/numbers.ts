@@ -96,6 +96,7 @@ export function numberReadings(tokens: readonly string[], size?: number): Readin
   const isPrefixed = tokens.some((token) => /^0x/i.test(token));
   const digits = tokens.map(withoutPrefix);
   const width = digits[0].length;
+  if (isPrefixed && tokens.some((token) => /^0\d/.test(token))) return [];
   const isEven = digits.every((group) => group.length === width);
   const isOctal = !isPrefixed && isEven && OCTAL_SIZES.has(width) &&
     digits.every((group) => /^[0-7]+$/.test(group));
@@ -119,6 +120,8 @@ export function numberReadings(tokens: readonly string[], size?: number): Readin
       ? [{ ...readings[1], isUsual: true }]
       : readings;
   }
+  // Among numbers that are not padded, one that is must be something else, such as an address.
+  if (!isEven && tokens.some((token) => /^0\d/.test(token))) return [];
   // Beside numbers with 0x, one without is decimal.
   const radixes = isPrefixed ? [10] : [10, 16];
   const readings = radixes.flatMap((radix) =>
@@ -131,6 +134,6 @@ export function numberReadings(tokens: readonly string[], size?: number): Readin
     (isPrefixed || !readings.some(({ how }) => how === "hex bytes"));
   return readings.map((reading, i) => ({
     ...reading,
-    isUsual: i === 0 && (isPlain || readings.length === 1),
+    isUsual: i === 0 && (isPlain || size !== undefined && readings.length === 1),
   }));
 }

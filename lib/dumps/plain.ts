@@ -22,7 +22,7 @@ interface Parsed extends Line {
 
 /** The numbers that end a line, and what stands before them. */
 function parse(line: Line): Parsed {
-  const text = line.text.replace(/\\x|(?<=[\da-f])0x(?=[\da-f])/gi, " 0x").replace(
+  const text = line.text.replace(/:?\\x|(?<=[\da-f])0x(?=[\da-f])/gi, " 0x").replace(
     /(?<=[\da-f]{8})`(?=[\da-f]{8})/gi,
     "",
   ).replace(/\s*[\\+]$/, "");
@@ -50,9 +50,16 @@ function mistyped({ number, text, label }: Parsed): InputError {
 
 export function readPlain(lines: readonly Line[]): Reading[] {
   const parsed = lines.filter(({ text }) => rulerOffset(text) === undefined).map(parse);
+  const shapes = new Map<string, number>();
+  for (const line of parsed) {
+    if (line.tokens.length > 0) {
+      shapes.set(shapeOfLabel(line), (shapes.get(shapeOfLabel(line)) ?? 0) + 1);
+    }
+  }
   const isData = (line: Parsed) =>
     line.tokens.length > 0 &&
-    (line.label === "" || looksLikeData(line.tokens.slice(0, 20).join(" ")));
+    (line.label === "" || shapes.get(shapeOfLabel(line))! >= 4 ||
+      looksLikeData(line.tokens.slice(0, 20).join(" ")));
   const middle = parsed.filter(isData).at(parsed.filter(isData).length >> 1);
   const belongs = (line: Parsed) =>
     middle !== undefined && line.tokens.length > 0 && shapeOfLabel(line) === shapeOfLabel(middle);
@@ -103,7 +110,7 @@ export function readPlain(lines: readonly Line[]): Reading[] {
 /** Lines that each end in a run of base64, of which all but the last are long. */
 export function readBase64(lines: readonly Line[]): Reading[] | undefined {
   const runOf = ({ text }: Line) =>
-    text.replace(/["',;)\s+\\]*["',;)\\]$/, "").split(/[\s"':]/).at(-1)!;
+    text.slice(0, text.search(/[^"',;)}\]\s\\$][ "',;)}\]\\$]{0,8}$/) + 1).split(/[\s"':]/).at(-1)!;
   const isRun = (run: string) => /^[\w+/-]+={0,2}$/.test(run);
   const isLong = (line: Line) => runOf(line).length >= 20 && isRun(runOf(line));
   const start = lines.findIndex((line) => isLong(line) && /AAA[A=]/.test(runOf(line)));

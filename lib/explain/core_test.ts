@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import fc from "fast-check";
+import { cli, hasProgram, processTest, start } from "../../fuzz/host/testing.ts";
 import { mayRefuse } from "../base/testing.ts";
 import { buildFpregs, buildXregs } from "../buffers/build.ts";
 import { readCore } from "./core.ts";
@@ -20,6 +21,7 @@ const CORE = syntheticCore("lp64", threadsOf("lp64"));
 Deno.test("each thread of a core gets its own fpregs and xregs, in both ELF classes", () => {
   for (const model of ["lp64", "ilp32"] as const) {
     const core = read(syntheticCore(model, threadsOf(model)));
+    assert.equal(core.system, "illumos");
     const threads = core.threads.map(({ lwp, fpregs, xregs }) => ({
       lwp,
       fpregs: fpregs.toBytes(),
@@ -47,3 +49,31 @@ Deno.test("no damage to a core gives anything but an InputError", () => {
     { seed: 1, numRuns: 3000 },
   );
 });
+
+processTest("each thread of a core that gcore writes has its own registers", async (folder) => {
+  Deno.writeTextFileSync(
+    `${folder}/two.c`,
+    `
+    #include <pthread.h>
+    static volatile int ready;
+    static void *spin(void *_) { __asm__ volatile("movq %1, %%xmm9; 1: movl $1, %0; jmp 1b" : "=m"(ready) : "r"(0x2222L)); }
+    int main(void) {
+      pthread_t other;
+      pthread_create(&other, 0, spin, 0);
+      while (!ready) {}
+      __asm__ volatile("movq %0, %%xmm9; int3" : : "r"(0x1111L));
+    }`,
+  );
+  await start(folder, [
+    "sh",
+    "-c",
+    "cc -pthread two.c -o two && gdb -q -nx -batch -ex run -ex 'gcore core' two",
+  ]).done;
+  const { json } = await cli(folder, "explain", "core", "--json");
+  const low = ({ registers: { xmm9, ymm9, zmm9 } }) => (zmm9 ?? ymm9 ?? xmm9).slice(-8);
+  assert.deepEqual([
+    json.system,
+    json.threads.map(low),
+    new Set(json.threads.map(({ lwp }) => lwp)).size,
+  ], ["Linux", ["00001111", "00002222"], 2]);
+}, Deno.build.target.startsWith("x86_64-unknown-linux") && hasProgram("gdb") && hasProgram("cc"));

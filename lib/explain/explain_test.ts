@@ -120,3 +120,49 @@ Deno.test("any bytes, taken as any kind, give an explanation or an InputError", 
     { seed: 1, numRuns: 1000 },
   );
 });
+
+Deno.test("a guess needs evidence, and says where bytes are spare or missing", () => {
+  const padded = (bytes, length) => Uint8Array.from({ length }, (_, i) => bytes[i] ?? 0);
+  const { ucontext } = buildContext({ registers: { xmm1: 5 } });
+  const spare = explain(padded(ucontext, 1024));
+  assert.deepEqual([spare.kind, BigInt(`0x${spare.registers.xmm1}`), spare.warnings[0]], [
+    "ucontext",
+    5n,
+    "The 160 spare bytes after the buffer are ignored",
+  ]);
+  assert.match(explain(ucontext.slice(0, 700)).warnings[0], /cut short/);
+  assert.match(explain(rawImage(576, { 28: 0xffff, 512: 7 })).warnings[0], /ymm block is missing/);
+  assert.throws(
+    () => explain(padded(buildFpregs({ registers: { xmm1: 5 } }), 640)),
+    /ambiguous.*--as xsave or --as fpregset/,
+  );
+  assert.throws(() => explain(padded([7], 968)), /marks of no known format/);
+  assert.throws(() => explain(rawImage(3000, { 512: 0x23 })), /Intel's offsets or AMD's.*--cpu/);
+  assert.equal(
+    BigInt(`0x${explain(rawImage(2440, { 28: 0xffff, 512: 0x23, 840: 5, 1096: 6 })).registers.k1}`),
+    6n,
+  );
+});
+
+Deno.test("PKRU and AMX are named and shown in a raw image, standard or compacted", () => {
+  const shown = (image) =>
+    ["pkru", "tilecfg", "tiledata"].map((name) => BigInt(`0x${explain(image).registers[name]}`));
+  assert.deepEqual(
+    shown(rawImage(11008, { 28: 0xffff, 512: 0x60203, 2688: 0x54, 2752: 1, 2816: 9 })),
+    [0x54n, 1n, 9n],
+  );
+  assert.deepEqual(
+    shown(
+      rawImage(8896, {
+        28: 0xffff,
+        512: 0x60203,
+        520: 0x60203,
+        524: 2 ** 31,
+        576: 0x54,
+        640: 1,
+        704: 9,
+      }),
+    ),
+    [0x54n, 1n, 9n],
+  );
+});

@@ -2,63 +2,21 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import { InputError, quote } from "../base/text.ts";
 import { Condition } from "./condition.ts";
-
-/** The value of an event's attribute. An array's elements are all of one type. */
-export type Attribute =
-  | string
-  | number
-  | bigint
-  | boolean
-  | Uint8Array
-  | readonly string[]
-  | readonly number[]
-  | readonly bigint[]
-  | readonly boolean[];
-
-/** What a publisher says. */
-export interface EventInit {
-  /** The first part of the event's name, such as `campaign`. */
-  class: string;
-  /** The second part, such as `start`. */
-  subclass: string;
-  /** With `driver`, this makes the publisher `vendor:kern:driver`. The default is `user`. */
-  vendor?: string;
-  /** The default is `script`. */
-  driver?: string;
-  /** The default is `high`. A low-priority event that finds no room is counted as dropped. */
-  priority?: "high" | "low";
-  /** Copied when the event is published. */
-  attributes?: Record<string, Attribute>;
-}
-
-/** What a subscriber receives. */
-export interface SystemEvent {
-  /** The first part of the event's name. */
-  readonly class: string;
-  /** The second part. */
-  readonly subclass: string;
-  /** `vendor:kern:driver`. */
-  readonly publisher: string;
-  /** From 1, without gaps, in order of delivery. */
-  readonly sequence: number;
-  /** Nanoseconds since 1970, on a clock that never goes back. */
-  readonly timestamp: bigint;
-  /** As published. */
-  readonly priority: "high" | "low";
-  /** As published. */
-  readonly attributes: Readonly<Record<string, Attribute>>;
-}
-
-/** Whether an event was queued, and if so its identity. */
-export type Published =
-  | { status: "DDI_SUCCESS"; sequence: number; timestamp: bigint }
-  | { status: "DDI_EBUSY" | "DDI_ECONTEXT" };
+import {
+  draftOf,
+  type EventDraft,
+  type EventInit,
+  fitsPattern,
+  type Published,
+  type SystemEvent,
+} from "./event.ts";
+import { Mailbox, STUCK_MILLISECONDS, type Subscription } from "./mailbox.ts";
 
 /** A subscriber's connection to a channel. */
 export interface EventHandle {
   /**
    * Calls `handler` for each later event whose `class` or `class.subclass` fits the pattern, in
-   * which `*` stands for any text. The next event waits for a promise that the handler returns.
+   * which `*` stands for any text. This handle's next event waits for a promise that the handler returns.
    */
   subscribe(pattern: string, handler: (event: SystemEvent) => unknown): void;
   /** The same subscription for `for await`. The loop ends on unsubscribe or unbind. */
@@ -69,59 +27,11 @@ export interface EventHandle {
   unbind(): void;
 }
 
-const MAX_NAME_LENGTH = 64;
-
-/** `*` is the only wildcard. Taking each piece at its first place never needs a second try. */
-function fits(pattern: string, name: string): boolean {
-  const [first, ...pieces] = pattern.split("*");
-  const last = pieces.pop();
-  if (last === undefined) return name === first;
-  let at = name.startsWith(first) ? first.length : Infinity;
-  for (const piece of pieces) at = (name.indexOf(piece, at) + 1 || Infinity) - 1 + piece.length;
-  return at + last.length <= name.length && name.endsWith(last);
-}
-
-function checkedAttribute(name: string, value: Attribute): Attribute {
-  if (value instanceof Uint8Array) return value.slice();
-  const items = Array.isArray(value) ? value : [value];
-  const type = items.length > 0 ? typeof items[0] : "string";
-  const typed = ["string", "number", "bigint", "boolean"].includes(type);
-  if (!typed || items.some((item) => typeof item as string !== type)) {
-    throw new InputError(
-      `Cannot publish attribute ${quote(name)}: it is not a string, number, bigint, boolean, ` +
-        "Uint8Array, or array of one of the first four",
-    );
-  }
-  return Array.isArray(value) ? Object.freeze([...value]) : value;
-}
-
-type Draft = Omit<SystemEvent, "sequence" | "timestamp">;
-
-function draftOf(init: EventInit): Draft {
-  const { vendor = "user", driver = "script", priority = "high", attributes = {} } = init;
-  for (const name of [init.class, init.subclass, vendor, driver]) {
-    if (typeof name === "string" && name !== "" && name.length <= MAX_NAME_LENGTH) continue;
-    throw new InputError(`Cannot publish under ${quote(name)}: a name has 1 to 64 characters`);
-  }
-  const checked = Object.entries(attributes).map(([name, v]) => [name, checkedAttribute(name, v)]);
-  return {
-    class: init.class,
-    subclass: init.subclass,
-    publisher: `${vendor}:kern:${driver}`,
-    priority,
-    attributes: Object.freeze(Object.fromEntries(checked)),
-  };
-}
-
-interface Subscription {
-  readonly pattern: string;
-  /** Only events after this one are delivered. */
-  readonly since: number;
-  readonly deliver: (event: SystemEvent) => unknown;
-}
+/** A stuck handle keeps this many queues' worth of events before it loses any. */
+const BACKLOG = 256;
 
 /**
- * A bounded queue of events, delivered in order to whoever has subscribed.
+ * Delivers events in order to whoever has subscribed. Each handle has a bounded queue of its own.
  *
  * ```ts
  * import assert from "node:assert/strict";
@@ -136,19 +46,20 @@ interface Subscription {
  * ```
  */
 export class EventChannel {
-  /** How many low-priority events found the queue full. */
+  /** How many low-priority events found a queue full, or were lost by a handle that is stuck. */
   dropped = 0;
   /** How many times a handler threw. */
   handlerErrors = 0;
   readonly #capacity: number;
   readonly #onError: ((error: unknown, event: SystemEvent) => void) | undefined;
-  readonly #queue: SystemEvent[] = [];
-  readonly #sleepers: { draft: Draft; resolve: (result: Published) => void }[] = [];
-  readonly #subscriptions = new Set<Subscription>();
+  readonly #mailboxes = new Set<Mailbox>();
+  readonly #sleepers: { draft: EventDraft; resolve: (result: Published) => void }[] = [];
+
   readonly #condition = new Condition();
-  readonly #inHandler = new AsyncLocalStorage<boolean>();
+  /** A timer that a handler starts inherits this, and may fire after the handler has ended. */
+  readonly #handler = new AsyncLocalStorage<{ isRunning: boolean }>();
+  #isWaking = false;
   #sequence = 0;
-  #dispatching = false;
 
   /** `capacity` is 256 by default. `onError` hears of each handler that throws. */
   constructor(
@@ -159,51 +70,64 @@ export class EventChannel {
     if (!(this.#capacity >= 1)) throw new InputError("An event queue holds at least one event");
   }
 
-  /** DDI_NOSLEEP: gets DDI_EBUSY if the queue is full. */
+  get #hasRoom(): boolean {
+    return [...this.#mailboxes].every((box) => box.length < this.#capacity || box.isStuck);
+  }
+
+  /** DDI_NOSLEEP: gets DDI_EBUSY if a queue is full. */
   tryPublish(event: EventInit): Published {
     const draft = draftOf(event);
-    if (this.#queue.length < this.#capacity) return this.#enqueue(draft);
+    if (this.#hasRoom && this.#sleepers.length === 0) return this.#enqueue(draft);
     if (draft.priority === "low") this.dropped++;
     return { status: "DDI_EBUSY" };
   }
 
-  /** DDI_SLEEP: waits for room. A handler would wait for itself, so it gets DDI_ECONTEXT. */
+  /** DDI_SLEEP: waits for room. A handler might wait for itself, so it gets DDI_ECONTEXT instead. */
   publish(event: EventInit): Promise<Published> {
     return new Promise((resolve) => {
       const draft = draftOf(event);
-      if (this.#queue.length < this.#capacity) resolve(this.#enqueue(draft));
-      else if (this.#inHandler.getStore()) resolve({ status: "DDI_ECONTEXT" });
-      else this.#sleepers.push({ draft, resolve });
+      if (this.#hasRoom && this.#sleepers.length === 0) return resolve(this.#enqueue(draft));
+      if (this.#handler.getStore()?.isRunning) return resolve({ status: "DDI_ECONTEXT" });
+      this.#sleepers.push({ draft, resolve });
+      if (!this.#isWaking) this.#wakeSleepers();
     });
   }
 
-  /** Resolves once everything published so far has been delivered. */
-  drain(): Promise<void> {
-    return this.#condition.until(() => !this.#dispatching);
+  /** Resolves once everything published so far has been delivered, if need be but for stuck handles. */
+  drain({ skipStuck = false }: { skipStuck?: boolean } = {}): Promise<void> {
+    const isDone = () =>
+      this.#sleepers.length === 0 &&
+      [...this.#mailboxes].every((box) => box.isIdle || skipStuck && box.isStuck);
+    return skipStuck ? this.#watchUntil(isDone) : this.#condition.until(isDone);
   }
 
   /** A new handle with no subscriptions. */
   bind(): EventHandle {
-    const own = new Map<string, Subscription>();
+    const box = new Mailbox(
+      this.#condition,
+      (subscription, event) => this.#deliver(subscription, event),
+    );
+    const own = box.subscriptions;
     let bound = true;
-    const add = (pattern: string, deliver: Subscription["deliver"]): Subscription => {
+    const add = (pattern: string, deliver: Subscription["deliver"]): () => boolean => {
       if (!bound) throw new InputError("Cannot subscribe with a handle that is unbound");
       if (typeof deliver !== "function") throw new InputError("Cannot subscribe without a handler");
       if (own.has(pattern)) throw new InputError(`Already subscribed to ${quote(pattern)}`);
-      const subscription = { pattern, since: this.#sequence, deliver };
+      const subscription = { pattern, deliver };
       own.set(pattern, subscription);
-      this.#subscriptions.add(subscription);
-      return subscription;
+      this.#mailboxes.add(box);
+      return () => own.get(pattern) !== subscription;
     };
     const unsubscribe = (pattern: string): void => {
       if (!own.has(pattern)) throw new InputError(`Not subscribed to ${quote(pattern)}`);
-      this.#subscriptions.delete(own.get(pattern)!);
       own.delete(pattern);
+      if (own.size === 0) this.#mailboxes.delete(box);
       this.#condition.changed();
     };
     return {
       subscribe: (pattern, handler) => void add(pattern, handler),
-      events: (pattern) => this.#iterate((deliver) => add(pattern, deliver), unsubscribe),
+      events: (pattern) =>
+        this.#iterate((deliver) => add(pattern, deliver), () => unsubscribe(pattern)),
       unsubscribe,
       unbind: () => {
         bound = false;
@@ -212,14 +136,13 @@ export class EventChannel {
     };
   }
 
-  /** Buffers as many events as the queue does, and then holds the queue up. */
+  /** Buffers as many events as the queue does, and then holds its handle's queue up. */
   #iterate(
-    add: (deliver: Subscription["deliver"]) => Subscription,
-    unsubscribe: (pattern: string) => void,
+    add: (deliver: Subscription["deliver"]) => () => boolean,
+    unsubscribe: () => void,
   ): AsyncIterableIterator<SystemEvent> {
     const buffer: SystemEvent[] = [];
-    const ended = () => !this.#subscriptions.has(subscription);
-    const subscription = add((event) => {
+    const ended: () => boolean = add((event) => {
       buffer.push(event);
       this.#condition.changed();
       return this.#condition.until(() => ended() || buffer.length < this.#capacity);
@@ -237,49 +160,55 @@ export class EventChannel {
         return { done: false, value };
       },
       return: () => {
-        if (!ended()) unsubscribe(subscription.pattern);
+        if (!ended()) unsubscribe();
         return Promise.resolve(done);
       },
     };
     return iterator;
   }
 
-  #enqueue(draft: Draft): Published {
+  #enqueue(draft: EventDraft): Published {
     const sequence = ++this.#sequence;
     const nanoseconds = (milliseconds: number) => BigInt(Math.round(milliseconds * 1e3)) * 1000n;
     const timestamp = nanoseconds(performance.timeOrigin) + nanoseconds(performance.now());
-    this.#queue.push(Object.freeze({ sequence, timestamp, ...draft }));
-    if (!this.#dispatching) {
-      this.#dispatching = true;
-      queueMicrotask(() => this.#dispatch());
+    const event = Object.freeze({ sequence, timestamp, ...draft });
+    const isWanted = ({ pattern }: Subscription) =>
+      fitsPattern(pattern, event.class) || fitsPattern(pattern, `${event.class}.${event.subclass}`);
+    for (const box of this.#mailboxes) {
+      if (box.length >= BACKLOG * this.#capacity) this.dropped++;
+      else box.post(event, [...box.subscriptions.values()].filter(isWanted));
     }
     return { status: "DDI_SUCCESS", sequence, timestamp };
   }
 
-  async #dispatch(): Promise<void> {
-    for (let event; (event = this.#queue.shift());) {
-      const sleeper = this.#sleepers.shift();
-      sleeper?.resolve(this.#enqueue(sleeper.draft));
-      for (const subscription of this.#subscriptions) await this.#deliver(subscription, event);
+  /** Waits for something that may come about by a handle becoming stuck. */
+  async #watchUntil(holds: () => boolean): Promise<void> {
+    if (holds()) return;
+    const timer = setInterval(() => this.#condition.changed(), STUCK_MILLISECONDS / 4);
+    await this.#condition.until(holds);
+    clearInterval(timer);
+  }
+
+  async #wakeSleepers(): Promise<void> {
+    this.#isWaking = true;
+    while (this.#sleepers.length > 0) {
+      await this.#watchUntil(() => this.#hasRoom);
+      const { draft, resolve } = this.#sleepers.shift()!;
+      resolve(this.#enqueue(draft));
     }
-    this.#dispatching = false;
+    this.#isWaking = false;
     this.#condition.changed();
   }
 
-  async #deliver(subscription: Subscription, event: SystemEvent): Promise<void> {
-    const { pattern, since, deliver } = subscription;
-    const wanted = fits(pattern, event.class) || fits(pattern, `${event.class}.${event.subclass}`);
-    if (!wanted || event.sequence <= since) return;
-    let finished = false;
-    const run = async () => await this.#inHandler.run(true, deliver, event);
-    run().catch((error) => {
+  async #deliver({ deliver }: Subscription, event: SystemEvent): Promise<void> {
+    const handler = { isRunning: true };
+    try {
+      await this.#handler.run(handler, deliver, event);
+    } catch (error) {
       this.handlerErrors++;
       this.#onError?.(error, event);
-    }).catch(() => {}).finally(() => {
-      finished = true;
-      this.#condition.changed();
-    });
-    // A handler that never finishes stops holding the queue up once it is unsubscribed.
-    await this.#condition.until(() => finished || !this.#subscriptions.has(subscription));
+    } finally {
+      handler.isRunning = false;
+    }
   }
 }

@@ -1,5 +1,7 @@
 import assert from "node:assert/strict";
-import { EventChannel, type SystemEvent } from "./events.ts";
+import { Buffer } from "node:buffer";
+import type { SystemEvent } from "./event.ts";
+import { EventChannel } from "./events.ts";
 
 const named = (subclass: string, more = {}) => ({ class: "lab", subclass, ...more });
 const tick = () => new Promise((resolve) => setTimeout(resolve));
@@ -135,4 +137,40 @@ Deno.test("unbind ends a loop that is waiting", async () => {
   const all = Array.fromAsync(handle.events("*"));
   handle.unbind();
   assert.deepEqual(await all, []);
+});
+
+Deno.test("a Buffer attribute is copied", async () => {
+  const channel = new EventChannel();
+  const [bytes, seen] = [Buffer.of(1), []];
+  channel.bind().subscribe("*", ({ attributes }) => seen.push(attributes.bytes[0]));
+  channel.tryPublish(named("a", { attributes: { bytes } }));
+  bytes[0] = 2;
+  await channel.drain();
+  assert.deepEqual(seen, [1]);
+});
+
+Deno.test("a timer that outlives its handler may wait for room", async () => {
+  const channel = new EventChannel({ capacity: 1 });
+  const late = Promise.withResolvers();
+  channel.bind().subscribe("lab.first", () => {
+    setTimeout(() =>
+      late.resolve(Promise.all(["a", "b", "c"].map((name) => channel.publish(named(name)))))
+    );
+  });
+  channel.tryPublish(named("first"));
+  assert.deepEqual((await late.promise).map(({ status }) => status), Array(3).fill("DDI_SUCCESS"));
+});
+
+Deno.test("a stuck subscriber holds up no other handle, and loses nothing", async () => {
+  const channel = new EventChannel({ capacity: 2 });
+  const [gate, late] = [Promise.withResolvers(), []];
+  channel.bind().subscribe("*", ({ subclass }) => gate.promise.then(() => late.push(subclass)));
+  const { seen } = record(channel);
+  const names = [..."123456"];
+  for (const name of names) await channel.publish(named(name));
+  await channel.drain({ skipStuck: true });
+  assert.deepEqual([seen, late], [names, []]);
+  gate.resolve();
+  await channel.drain();
+  assert.deepEqual(late, names);
 });

@@ -130,7 +130,8 @@ export function trapTaken(ledger: Ledger, step: Step, { value }: Outcome): void 
   const isX87 = step.op === "trap.x87";
   const [flags = 0, masks = ~0] = isX87 ? [fsw, fcw] : [mxcsr, mxcsr && mxcsr >> 7];
   const pending = flags & ~masks & EXCEPTIONS;
-  if (pending && value) {
+  // Once a register has been seen to go wrong, what is pending is no longer known.
+  if (pending && value && ledger.violations.length === 0) {
     const named = CODES.includes(value) && (pending >> CODES.indexOf(value) & 1) === 1;
     ledger.check(named, "trap-names-cause", isX87 ? "x87" : "mxcsr", "si_code");
   }

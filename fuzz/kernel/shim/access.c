@@ -6,6 +6,7 @@
 #define	FRAME_SIZE	(1 << 16)
 #define	FRAMES_SIZE	((size_t)FRAMES * FRAME_SIZE)
 #define	SHADOW(p)	((int8_t *)((uintptr_t)(p) >> 3))
+#define	STACK_REACH	(32UL << 20)
 #define	MAX_WRITABLE	1024
 
 /* As the compiler describes a global variable. */
@@ -29,6 +30,9 @@ static struct { uint8_t *start, *pristine; size_t size; } writable[MAX_WRITABLE]
 static void
 attach_frames(void)
 {
+	/* Clang keeps the locals of a function with inline assembly on the real stack, and marks them. */
+	(void) hx_reserve(SHADOW(P2ALIGN((uintptr_t)__builtin_frame_address(0) - STACK_REACH, 1UL << 20)),
+	    2 * STACK_REACH / 8);
 	while (frames == NULL) {
 		uint8_t *candidate = hx_reserve(NULL, 2 * FRAMES_SIZE);
 

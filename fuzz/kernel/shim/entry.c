@@ -338,6 +338,7 @@ hx_attempt(void)
 	hx_allocations_left = call.result = 0;
 	hx_caller = 0;
 	hx_forget_fetches();
+	hx_loaded(NULL, 0);
 	call.returned = guarded(run_call);
 	hx_armed = false;
 	hx_return_borrowed();

@@ -1,10 +1,12 @@
 /* fpu.c as it is, and what the glue has to learn from inside it. */
 
 /* GCC puts no hook in an empty block, so a loop of them would burn no fuel. */
+#ifndef __clang__
 #define	HX_NOT_EMPTY	({ __asm__ volatile(""); 0; })
 #define	while(...)	while ((void)HX_NOT_EMPTY, __VA_ARGS__)
 #define	for(...)	for (__VA_ARGS__) if (HX_NOT_EMPTY) {} else
 #define	goto		if (HX_NOT_EMPTY) {} else goto
+#endif
 
 #include "fpu.c"
 

@@ -69,6 +69,15 @@ hx_loaded(const void *at, size_t size)
 	last_load.size = size;
 }
 
+/* Not a small number, a single bit or a mask, so chance will never find it. */
+static bool
+is_magic(uint64_t value, int size)
+{
+	int bits = __builtin_popcountl(value);
+
+	return (value > UINT8_MAX && bits > 1 && bits < 8 * size - 1 && (value & (value + 1)) != 0);
+}
+
 /* A site is logged a few times at most, so that a loop cannot crowd out the rest. */
 static __attribute__((noinline)) void
 log_comparison(int site, uint64_t left, uint64_t right, int size, bool is_constant)
@@ -76,6 +85,8 @@ log_comparison(int site, uint64_t left, uint64_t right, int size, bool is_consta
 	struct comparison *log = AREA(COMPARISONS), *entry = &log[SHARED(COMPARISONS)];
 	int repeats = 0, slot = slot_of(last_load.at);
 
+	if (SHARED(LOGGING) == HX_LOGS_MAGIC && !(is_constant && left != right && is_magic(right, size)))
+		return;
 	/* Addresses differ from run to run. */
 	if (SHARED(COMPARISONS) == HX_MAX_COMPARISONS || hx_is_own_address(left) ||
 	    hx_is_own_address(right))
