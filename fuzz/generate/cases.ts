@@ -127,32 +127,31 @@ const CREATE_SECOND_THREAD = new Map(
 const SWITCH_TO_SECOND_THREAD = new Step("thread.switch").with({ thread: 1 });
 
 const STOP = new Step("thread.stop");
+const ALLOCATE = new Step("kfpu.alloc");
 const RUN = new Step("registers.get");
 /**
  * In a hundred cases, how many have a step with switches, and how many of those have two. Most
  * faults need none and show in the first cases, so the costly pairs wait until those are done.
  */
 const SWITCHING = {
-  early: { cases: 30, twice: 10 },
+  early: { cases: 50, twice: 10 },
   late: { cases: 100, twice: 100 },
   lateFrom: 12_000,
 };
 /** In a hundred steps of such a case, how many are chosen. Known races are slow to recognise. */
-const SWITCH_ODDS = new Map<string, number>(
-  OPS.filter((op) => OP_FIELDS[op].optional.includes("switches"))
-    .map((
-      op,
-    ) => [
-      op,
-      op === "thread.setcw" || op === "trap.x87"
-        ? 1
-        : op === "thread.exec" || op === "kernel.call"
-        ? 60
-        : op === "thread.resume" || op === "kfpu.alloc"
-        ? 8
-        : 30,
-    ]),
-);
+const SWITCH_ODDS: Record<string, number> = {
+  ...Object.fromEntries(
+    OPS.filter((op) => OP_FIELDS[op].optional.includes("switches")).map((op) => [op, 30]),
+  ),
+  "thread.setcw": 2,
+  "trap.x87": 2,
+  "thread.resume": 8,
+  "kfpu.alloc": 4,
+  "thread.exec": 70,
+  "kfpu.begin": 70,
+  "kfpu.end": 70,
+  "kernel.call": 80,
+};
 /** A new branch is likeliest behind the cases that were kept last. */
 const RECENT = 8;
 const MAX_GENERATED_STEPS = 32;
@@ -204,7 +203,7 @@ class CaseDraft implements Draft, Generated {
 
   addPerhapsSwitched(step: Step): void {
     const isChosen = this.switches > 0 && !isOfDebugger(step) &&
-      this.random.percent(SWITCH_ODDS.get(step.op) ?? 0);
+      this.random.percent(SWITCH_ODDS[step.op] ?? 0);
     if (!isChosen) return this.add(step);
     this.add(step.with({ switches: this.switches }));
     this.switches = 0;
@@ -220,6 +219,11 @@ class CaseDraft implements Draft, Generated {
     if (random.percent(15)) this.addOneOf(["registers.set"]);
     if (random.percent(30) && system.mayBeSwitched) this.add(STOP);
     if (random.percent(50)) this.addOneOf(["xregs.get", "fpregs.get"]);
+    if (system.task.kernelMode && random.percent(80)) {
+      this.add(RUN);
+      const { kernelMode: mode, kernelState: state } = system.task;
+      this.add(new Step("kfpu.end").with({ mode, state }));
+    }
     if (system.isUser || system.task.kernelMode) this.add(RUN);
   }
 }
@@ -268,6 +272,7 @@ export class CaseGenerator {
       // There is little else for a kernel thread to do.
       if (!draft.system.isUser && theme.includes("kfpu.begin")) draft.addOneOf(["kfpu.begin"]);
     }
+    if (!parent && theme.includes("kfpu.alloc") && random.percent(50)) draft.add(ALLOCATE);
     for (let count = parent ? random.below(4) : 3 + random.below(12); count > 0; count--) {
       const step = draft.addOneOf(theme);
       if (step && !step.op.endsWith(".get") && random.percent(35)) draft.addOneOf(this.#reads);

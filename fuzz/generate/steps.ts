@@ -97,7 +97,7 @@ function editFrame({ random, arena, system, setup }: Draft, step: Step): Step | 
 function beginKernelUse(draft: Draft, step: Step): Step | undefined {
   const { random, system } = draft;
   if (!anyway(draft, system.task.kernelMode === undefined)) return undefined;
-  const state = random.below(2);
+  const state = random.percent(70) ? Math.max(system.allocated.indexOf(true), 0) : random.below(2);
   step.mode = system.task.kind === "system" && random.percent(75)
     ? "lwp"
     : system.allocated[state] && random.percent(80)
