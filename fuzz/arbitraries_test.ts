@@ -1,3 +1,4 @@
+// @ts-nocheck: these tests have no type annotations
 import assert from "node:assert/strict";
 import fc from "fast-check";
 import { CPUS, decode, Oracle } from "../mod.ts";

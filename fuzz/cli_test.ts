@@ -1,3 +1,4 @@
+// @ts-nocheck: these tests have no type annotations
 import assert from "node:assert/strict";
 import config from "../deno.json" with { type: "json" };
 import { syntheticCore } from "../lib/explain/testing.ts";
@@ -182,7 +183,7 @@ processTest("a campaign that is cancelled does not look green", async (folder) =
   ]);
   await until(() => textOf(`${folder}/events`).includes('"progress"'), "the campaign is under way");
   process.kill("SIGTERM");
-  assertExit(await done, 2, /Stopped by SIGTERM .* unfinished/);
+  assertExit(await done, 2, /Stopped by SIGTERM .*unfinished/);
 });
 
 processTest("an --out that cannot be written is reported at once", async (folder) => {

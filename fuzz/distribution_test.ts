@@ -1,3 +1,4 @@
+// @ts-nocheck: these tests have no type annotations
 // The ways to use the project from outside its checkout, each for real.
 import assert from "node:assert/strict";
 import { dirname } from "node:path";

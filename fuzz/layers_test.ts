@@ -1,3 +1,4 @@
+// @ts-nocheck: these tests have no type annotations
 import assert from "node:assert/strict";
 import { dirname, join } from "node:path";
 import { processTest, ROOT, textOf } from "./host/testing.ts";

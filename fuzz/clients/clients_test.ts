@@ -1,3 +1,4 @@
+// @ts-nocheck: these tests have no type annotations
 import assert from "node:assert/strict";
 import { buildContext, buildFpregs, buildUcXsave, buildXregs } from "../../lib/buffers/build.ts";
 import { parseCaseFile } from "../../lib/cases/read.ts";

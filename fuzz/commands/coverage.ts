@@ -1,7 +1,7 @@
 import { InputError } from "../../lib/base/text.ts";
 import { launch } from "../campaign/launch.ts";
 import { type Command, JSON_OPTION, KERNEL_OPTIONS } from "./command.ts";
-import { interruption } from "./signals.ts";
+import { interruption, unlessStopped } from "./signals.ts";
 import { say, sayJson, table } from "./terminal.ts";
 
 export default {
@@ -13,12 +13,13 @@ export default {
   },
   example: "--kernel ~/illumos-gate",
   async run(args) {
+    const signal = interruption();
     const { coverage, findings } = await launch({
       kernel: args.needs("kernel"),
       cflags: args.text("cflags"),
       seed: args.count("seed") ?? 1,
       cases: args.count("cases") ?? 100_000,
-      signal: interruption(),
+      signal,
     });
     if (!coverage) {
       throw new InputError(
@@ -35,6 +36,6 @@ export default {
         `${lines - missed.length} of ${lines} lines reached`,
       );
     }
-    return 0;
+    return unlessStopped(signal, 0);
   },
 } satisfies Command;

@@ -4,7 +4,7 @@ import { NEWER_ROWS } from "../../lib/cpu/profiles.ts";
 import { checkSilicon } from "../silicon/check.ts";
 import { Helper, illumosProfile } from "../silicon/helper.ts";
 import { type Command, JSON_OPTION } from "./command.ts";
-import { interruption } from "./signals.ts";
+import { interruption, unlessStopped } from "./signals.ts";
 import { count, say, sayJson, saySection } from "./terminal.ts";
 
 /** An emulator is slower, and one that differs does so early. */
@@ -35,7 +35,8 @@ export default {
       return 0;
     }
 
-    const report = await checkSilicon(helper, seed, wanted, interruption());
+    const signal = interruption();
+    const report = await checkSilicon(helper, seed, wanted, signal);
     const { images, faults, differences } = report;
     const components = host.cpu.components.filter(({ bits }) => bits & host.usable).map((
       { name },
@@ -61,6 +62,6 @@ export default {
         }`,
       );
     }
-    return differences.length > 0 ? 1 : 0;
+    return unlessStopped(signal, differences.length > 0 ? 1 : 0);
   },
 } satisfies Command;

@@ -20,7 +20,7 @@ import {
 } from "./command.ts";
 import { logTo } from "./event_log.ts";
 import { invocation } from "./invocation.ts";
-import { interruption } from "./signals.ts";
+import { interruption, unlessStopped } from "./signals.ts";
 import {
   canRedraw,
   clearStatus,
@@ -99,8 +99,11 @@ const ENDINGS: Record<FuzzSummary["ended"], string | undefined> = {
   crashes: "the target keeps dying (see --crashes)",
 };
 
-function coverageRows({ coverage, unchecked = [], headers }: FuzzSummary): string[][] {
-  const byFunction = Map.groupBy(coverage?.missed ?? [], (line) => line.function);
+function coverageRows({ coverage, unchecked = [], headers, ended }: FuzzSummary): string[][] {
+  const byFunction = Map.groupBy(
+    ended === "finding" ? [] : coverage?.missed ?? [],
+    (line) => line.function,
+  );
   return [
     ...coverage
       ? [[
@@ -210,16 +213,9 @@ export default {
     if (args.has("json")) sayJson({ ...summary, findings });
     else summarise(summary, args);
     if (findings.length > 0) return 1;
-    // Ctrl-C is how a person ends a run, but a job that was cancelled must not look green.
+    // Ctrl-C is how a person ends a run that has no set amount of work.
     const isUnfinished = summary.ended === "signal" &&
       (options.cases !== undefined || options.signal!.reason === "SIGTERM");
-    if (isUnfinished) {
-      warn(
-        `error: Stopped by ${options.signal!.reason} after ${
-          plural(summary.cases, "case")
-        }, with the work unfinished`,
-      );
-    }
-    return isUnfinished ? 2 : 0;
+    return isUnfinished ? unlessStopped(options.signal!, 0) : 0;
   },
 } satisfies Command;

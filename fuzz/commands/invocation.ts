@@ -17,10 +17,8 @@ function variable(name: string): string | undefined {
 
 /** A task starts in the checkout, but paths are meant from where the user stood. */
 export function enterUsersFolder(): void {
-  const folder = ROOT.protocol === "file:" && `${Deno.cwd()}/` === fileURLToPath(ROOT)
-    ? variable("INIT_CWD")
-    : undefined;
-  if (!folder) return;
+  const folder = variable("INIT_CWD");
+  if (!folder || ROOT.protocol !== "file:" || `${Deno.cwd()}/` !== fileURLToPath(ROOT)) return;
   Deno.chdir(folder);
   isTask = `${Deno.cwd()}/`.startsWith(fileURLToPath(ROOT));
 }
@@ -34,7 +32,8 @@ export function endWithLauncher(): void {
 
 /** The script that `deno install` made, if the shell says that it ran one. */
 function installedName(): string | undefined {
-  const path = variable("_") ?? "";
+  const path = variable("_");
+  if (!path) return undefined;
   try {
     const isWrapper = Deno.statSync(path).size < MAX_WRAPPER_BYTES &&
       Deno.readTextFileSync(path).includes(CLI.pathname);

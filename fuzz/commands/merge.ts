@@ -12,7 +12,7 @@ import { digestOf, jsonFilesIn, statOf } from "../host/files.ts";
 import { type Command, JSON_OPTION } from "./command.ts";
 import { say, sayJson } from "./terminal.ts";
 
-interface Saved {
+interface StoredFinding {
   readonly id: string;
   readonly file: string;
   readonly causes: readonly string[];
@@ -20,7 +20,7 @@ interface Saved {
   readonly steps: number;
 }
 
-function findingsIn(folder: string): Saved[] {
+function findingsIn(folder: string): StoredFinding[] {
   return jsonFilesIn(folder).map((file) => {
     const { cases, finding } = readCaseFileAt(file);
     const caseFile = formatCaseFile(cases.map((c) => plainCase(c)), { finding });

@@ -6,7 +6,7 @@ import { applyMutant, type Mutant, mutantsOf } from "../mutation/operators.ts";
 import { RARE_BRANCH } from "../mutation/subtle.ts";
 import { tryVersion } from "../mutation/version.ts";
 import { type Arguments, type Command, JSON_OPTION, KERNEL_OPTIONS, readCount } from "./command.ts";
-import { interruption } from "./signals.ts";
+import { interruption, unlessStopped } from "./signals.ts";
 import {
   canRedraw,
   clearStatus,
@@ -217,6 +217,6 @@ export default {
         } that give code already tried`,
       );
     }
-    return survivors.length > 0 ? 1 : 0;
+    return unlessStopped(signal, survivors.length > 0 ? 1 : 0);
   },
 } satisfies Command;

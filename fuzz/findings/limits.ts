@@ -127,10 +127,12 @@ export async function movedLimits(
   cpus: readonly Cpu[],
 ): Promise<{ change: ErrnoChange; shownBy: Case }[]> {
   const moved = [];
+  const { deaths } = target;
   for (const knob of KNOBS) {
     const readings: Reading[] = [];
+    // A target that hangs would cost a timeout for each probe.
     const errnoAt = async (cpu: Cpu, value: number) =>
-      (await runOne(target, caseOf(knob, cpu, value)))[0].errno;
+      target.deaths !== deaths ? CRASH : (await runOne(target, caseOf(knob, cpu, value)))[0].errno;
     for (
       const cpu of cpus.filter((cpu) =>
         cpu.hasXsave && supports(target, caseOf(knob, cpu, knob.range[0]))

@@ -62,10 +62,9 @@ export class Survey {
   }
 
   #movedLimits(): ReturnType<typeof movedLimits> {
-    return this.#limits ??= movedLimits(this.target, [
-      ...SURVEYED_CPUS.map(readCpu),
-      ...this.cpu ? [this.cpu] : [],
-    ]);
+    // A target other than an fpu.c may know only the processor that it was given.
+    const others = this.cpu && !this.target.switches ? [] : SURVEYED_CPUS.map(readCpu);
+    return this.#limits ??= movedLimits(this.target, [...others, ...this.cpu ? [this.cpu] : []]);
   }
 
   async #walk(c: Case, terms = this.terms): Promise<[Walk, Outcome[]]> {
@@ -126,6 +125,7 @@ export class Survey {
   /** The bits of a field that are now refused, tried one at a time. */
   async *#byBits(c: Case, index: number, errno: string): AsyncGenerator<Change> {
     const step = c.steps[index];
+    const { deaths } = this.target;
     const kinds = step.op === "context.set"
       ? ["ucontext", "uc_xsave_t"]
       : [step.op === "fpregs.set" ? "fpregset" : "prxregset"];
@@ -137,6 +137,7 @@ export class Survey {
         )
       ) {
         const refuses = async (field: Field, bit?: number) => {
+          if (this.target.deaths !== deaths) return false;
           const bytes = slot.bytes.clone();
           bytes.copyField(changed, slot.baseline);
           if (bit !== undefined) bytes.setBig(field, bytes.big(field) | 1n << BigInt(bit));

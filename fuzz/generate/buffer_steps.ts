@@ -5,11 +5,11 @@ import { EMPTY, roundUp, type Span } from "../../lib/base/bytes.ts";
 import { WORD_SIZE } from "../../lib/callers/proc.ts";
 import { type Op, Step } from "../../lib/cases/step.ts";
 import type { Outcome } from "../../lib/rules/outcome.ts";
-import { someAddress, someBoundary, validContext } from "./context.ts";
+import { someAddress, someBoundary, someValidContext } from "./context.ts";
 import { anyway, type Draft, inUserThread, type Maker, someThread } from "./draft.ts";
-import { validFpregs } from "./fpregs.ts";
+import { someValidFpregs } from "./fpregs.ts";
 import { copyStep, spoilStep } from "./spoil.ts";
-import { validXregs } from "./xregs.ts";
+import { someValidXregs } from "./xregs.ts";
 
 const STOP = new Step("thread.stop");
 
@@ -57,8 +57,8 @@ function controlMessages(draft: Draft, model: Model): Span {
   let bytes = EMPTY;
   do {
     const command = random.pick([PCNULL, PCSFPREG, setup.cpu.hasXsave ? PCSXREG : PCSFPREG]);
-    let operand = command === PCSFPREG ? validFpregs(draft, model) : EMPTY;
-    if (command === PCSXREG) operand = validXregs(draft);
+    let operand = command === PCSFPREG ? someValidFpregs(draft, model) : EMPTY;
+    if (command === PCSXREG) operand = someValidXregs(draft);
     const start = roundUp(bytes.length, word);
     bytes = bytes.resized(start + word + operand.length, arena);
     bytes.setU32(start, random.percent(5) ? command + 256 : command);
@@ -74,7 +74,7 @@ export const BUFFER_MAKERS = {
     aim(draft, step);
     if (!draft.basic && random.percent(6)) step.debugger = someDebugger(draft);
     const read = random.percent(20) ? lastRead(draft, "xregs.get") : undefined;
-    step.data = read?.data ?? validXregs(draft);
+    step.data = read?.data ?? someValidXregs(draft);
     return read ? writeBack(draft, step) : random.percent(45) ? spoilStep(draft, step) : step;
   },
   "xregs.get"(draft, step) {
@@ -88,7 +88,7 @@ export const BUFFER_MAKERS = {
   "fpregs.set"(draft, step) {
     const { random } = draft;
     const read = random.percent(20) ? lastRead(draft, "fpregs.get") : undefined;
-    aim(draft, step).data = read?.data ?? validFpregs(draft, someDebugger(draft));
+    aim(draft, step).data = read?.data ?? someValidFpregs(draft, someDebugger(draft));
     return read ? writeBack(draft, step) : random.percent(10) ? spoilStep(draft, step) : step;
   },
   "fpregs.get"(draft, step) {
@@ -105,7 +105,7 @@ export const BUFFER_MAKERS = {
     if (!inUserThread(draft, step)) return undefined;
     const read = random.percent(20) ? lastRead(draft, "context.get") : undefined;
     if (!read) {
-      ({ ucontext: step.ucontext, memory: step.memory } = validContext(draft));
+      ({ ucontext: step.ucontext, memory: step.memory } = someValidContext(draft));
       return random.percent(45) ? spoilStep(draft, step) : step;
     }
     step.ucontext = read.ucontext!;

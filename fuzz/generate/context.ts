@@ -45,7 +45,7 @@ export function someBoundary({ random, setup }: Source, bv: number): number {
   return random.around(setup.cpu.table.ucxLength(random.percent(40) ? bv : upTo));
 }
 
-export function validContext(source: Source): ContextArguments {
+export function someValidContext(source: Source): ContextArguments {
   const { random, arena, setup: { cpu, model } } = source;
   const uc = UCONTEXT[model];
   const ucontext = arena.take(uc.sizeof);

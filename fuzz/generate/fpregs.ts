@@ -35,7 +35,7 @@ export function fillFpregs({ random, setup }: Source, fpregs: Span, reserved: nu
 }
 
 /** Reserved MXCSR bits are rare here, since D1 then ends the case at the next restore. */
-export function validFpregs(source: Source, model: Model): Span {
+export function someValidFpregs(source: Source, model: Model): Span {
   const fpregs = source.arena.take(FPREGS_SIZE[model]);
   fillFpregs(source, fpregs, 8);
   return fpregs;

@@ -24,7 +24,7 @@ import {
   someFsw,
   someMxcsr,
 } from "./values.ts";
-import { validXregs } from "./xregs.ts";
+import { someValidXregs } from "./xregs.ts";
 
 const FAVOURITE_REGISTERS = [
   ...["all", "all", "all", "all", "mxcsr", "mxcsr", "mxcsr", "fcw", "fcw", "fsw", "fsw"],
@@ -128,7 +128,7 @@ function callEntryPoint(draft: Draft, step: Step): Step | undefined {
   if (caller === 0) step.thread = someThread(draft, true) ?? UNSET;
   if (caller === 1) step.debugger = "lp64";
   if (step.entry !== "fpu_proc_xregs_set") return step;
-  step.data = validXregs(draft);
+  step.data = someValidXregs(draft);
   const count = infoCount(step.data);
   if (count > 0 && random.percent(20)) {
     nudge(random, infoAt(step.data, random.below(count)), PRX_INFO.pri_type);

@@ -43,7 +43,7 @@ function somePlacements({ random, setup }: Source): Placement[] {
   return random.percent(15) ? placements.reverse() : placements;
 }
 
-export function validXregs(source: Source): Span {
+export function someValidXregs(source: Source): Span {
   const { random, arena, setup: { cpu, model } } = source;
   const placements = somePlacements(source);
   const spare = random.percent(10) ? random.below(24) : 0;

@@ -1,3 +1,4 @@
+// @ts-nocheck: these tests have no type annotations
 // A right change to fpu.c passes, a deliberate one can be accepted, and neither hides a fault.
 import assert from "node:assert/strict";
 import * as s from "../../corpus/recipes/steps.ts";

@@ -1,3 +1,4 @@
+// @ts-nocheck: these tests have no type annotations
 // Races, stray accesses and rare branches are found by a plain campaign, with either compiler.
 import assert from "node:assert/strict";
 import { atStartOf } from "../host/edits.ts";

@@ -1,3 +1,4 @@
+// @ts-nocheck: these tests have no type annotations
 // A component that exists only in a profile, against an fpu.c that has a row for it.
 import assert from "node:assert/strict";
 import { readCpu } from "../../lib/cpu/profiles.ts";

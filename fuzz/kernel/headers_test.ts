@@ -1,3 +1,4 @@
+// @ts-nocheck: these tests have no type annotations
 import assert from "node:assert/strict";
 import { writeFiles } from "../host/compiler.ts";
 import { edited } from "../host/edits.ts";

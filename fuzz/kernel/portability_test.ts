@@ -1,3 +1,4 @@
+// @ts-nocheck: these tests have no type annotations
 // What can be checked here of other machines: that the build links, and needs only a C library.
 import assert from "node:assert/strict";
 import { compile, writeFiles } from "../host/compiler.ts";

@@ -16,7 +16,7 @@ export interface Mutant {
 /** Tokens `from` up to `to` become `text`, in which `$&` is what they were. */
 export type Edit = readonly [from: number, to: number, text: string];
 
-export interface Site {
+export interface Spot {
   readonly tokens: readonly Token[];
   readonly i: number;
   readonly text: string;
@@ -26,10 +26,10 @@ export interface Site {
   sibling(): string | undefined;
 }
 
-const replace = ({ i }: Site, texts: readonly (string | undefined)[] = []): Edit[] =>
+const replace = ({ i }: Spot, texts: readonly (string | undefined)[] = []): Edit[] =>
   texts.filter((text) => text !== undefined).map((text) => [i, i + 1, text]);
-const lookup = (table: Record<string, string[]>) => (site: Site) =>
-  Object.hasOwn(table, site.text) ? replace(site, table[site.text]) : [];
+const lookup = (table: Record<string, string[]>) => (spot: Spot) =>
+  Object.hasOwn(table, spot.text) ? replace(spot, table[spot.text]) : [];
 
 const ERRNO = /^E(INVAL|FAULT|OVERFLOW|NOTSUP|BUSY|NOMEM|IO)$/;
 const CONSTANT = /^_*[A-Z][A-Z\d]*_[A-Z\d_]+$/;
@@ -52,29 +52,29 @@ const KEYWORDS = [
   "static",
 ];
 
-function followsValue({ tokens, i }: Site): boolean {
+function followsValue({ tokens, i }: Spot): boolean {
   return /[\w)\]]$/.test(tokens[i - 1].text) && tokens[i - 1].text !== "return";
 }
 
-function isMember({ tokens, i }: Site): boolean {
+function isMember({ tokens, i }: Spot): boolean {
   return isName(tokens[i]) && [".", "->"].includes(tokens[i - 1].text);
 }
 
-function condition({ tokens, i, text }: Site): [number, number] | undefined {
+function condition({ tokens, i, text }: Spot): [number, number] | undefined {
   return text === "if" ? [i + 2, tokens[i + 1].partner] : undefined;
 }
 
 /** The operands of `&&` and `||` in a condition or a returned value. */
-function clauses(site: Site): [number, number][] {
-  const { tokens, i, text } = site;
+function clauses(spot: Spot): [number, number][] {
+  const { tokens, i, text } = spot;
   const range = text === "return" && tokens[i + 1].text === "("
     ? [i + 2, tokens[i + 1].partner]
-    : condition(site);
+    : condition(spot);
   const parts = range ? split(tokens, range[0], range[1], ["&&", "||"]) : [];
   return parts.length > 1 ? parts : [];
 }
 
-function statementEnd({ tokens, i, text }: Site): number | undefined {
+function statementEnd({ tokens, i, text }: Spot): number | undefined {
   const before = tokens[i - 1];
   const afterHead = before.text === ")" &&
     ["if", "for", "while"].includes(tokens[before.partner - 1]?.text);
@@ -90,7 +90,7 @@ function statementEnd({ tokens, i, text }: Site): number | undefined {
   }
 }
 
-const OPERATORS: Record<string, (site: Site) => Edit[]> = {
+const OPERATORS: Record<string, (spot: Spot) => Edit[]> = {
   "comparison": lookup({
     "<": ["<="],
     "<=": ["<"],
@@ -108,8 +108,8 @@ const OPERATORS: Record<string, (site: Site) => Edit[]> = {
     "~": [""],
     "!": [""],
   }),
-  "arithmetic": (site) =>
-    followsValue(site)
+  "arithmetic": (spot) =>
+    followsValue(spot)
       ? lookup({
         "+": ["-"],
         "-": ["+"],
@@ -119,45 +119,45 @@ const OPERATORS: Record<string, (site: Site) => Edit[]> = {
         "&=": ["|="],
         "+=": ["="],
         ">>": ["<<"],
-      })(site)
+      })(spot)
       : [],
-  "constant": (site) => {
-    if (/^\d/.test(site.text)) {
-      return replace(site, ["($& + 1)", Number(site.text) > 0 ? "($& - 1)" : undefined]);
+  "constant": (spot) => {
+    if (/^\d/.test(spot.text)) {
+      return replace(spot, ["($& + 1)", Number(spot.text) > 0 ? "($& - 1)" : undefined]);
     }
-    const isValue = CONSTANT.test(site.text) && site.tokens[site.i + 1].text !== "(";
-    return isValue ? replace(site, [site.sibling() ?? "($& + 1)"]) : [];
+    const isValue = CONSTANT.test(spot.text) && spot.tokens[spot.i + 1].text !== "(";
+    return isValue ? replace(spot, [spot.sibling() ?? "($& + 1)"]) : [];
   },
-  "errno": (site) =>
-    ERRNO.test(site.text) ? replace(site, [site.text === "EINVAL" ? "EFAULT" : "EINVAL"]) : [],
-  "dropped statement": (site) => {
-    const end = statementEnd(site);
+  "errno": (spot) =>
+    ERRNO.test(spot.text) ? replace(spot, [spot.text === "EINVAL" ? "EFAULT" : "EINVAL"]) : [],
+  "dropped statement": (spot) => {
+    const end = statementEnd(spot);
     // A function that falls off its end has no behaviour to speak of.
-    const isLastReturn = site.text === "return" && end !== undefined &&
-      !site.tokens[end + 1].inFunction;
-    return end === undefined || isLastReturn ? [] : [[site.i, end, ""]];
+    const isLastReturn = spot.text === "return" && end !== undefined &&
+      !spot.tokens[end + 1].inFunction;
+    return end === undefined || isLastReturn ? [] : [[spot.i, end, ""]];
   },
-  "dropped condition": (site) => {
-    const range = condition(site);
-    const parts = clauses(site).map(([from, to], n): Edit =>
+  "dropped condition": (spot) => {
+    const range = condition(spot);
+    const parts = clauses(spot).map(([from, to], n): Edit =>
       n === 0 ? [from, to + 1, ""] : [from - 1, to, ""]
     );
     return range ? [[...range, "1"], ...parts] : parts;
   },
-  "narrowed integer": (site) => {
-    const { tokens, i, text } = site;
+  "narrowed integer": (spot) => {
+    const { tokens, i, text } = spot;
     if (!tokens[i].inFunction) return [];
-    if (/^(uint64_t|uintptr_t|size_t)$/.test(text)) return replace(site, ["uint32_t"]);
-    if (/^(uint32_t|uint_t)$/.test(text)) return replace(site, ["uint16_t", "uint8_t"]);
+    if (/^(uint64_t|uintptr_t|size_t)$/.test(text)) return replace(spot, ["uint32_t"]);
+    if (/^(uint32_t|uint_t)$/.test(text)) return replace(spot, ["uint16_t", "uint8_t"]);
     // A field where all its bits count: compared, though not as a pointer, or tested for strays.
     const [operator, operand] = [tokens[i + 1].text, tokens[i + 2]?.text];
     const compared = ["==", "!=", "<", ">"].includes(operator) && operand !== "NULL";
-    if (!isMember(site) || !(compared || operator === "&" && operand === "~")) return [];
+    if (!isMember(spot) || !(compared || operator === "&" && operand === "~")) return [];
     let from = i;
     while ([".", "->"].includes(tokens[from - 1].text) && isName(tokens[from - 2])) from -= 2;
     return ["uint32_t", "uint16_t"].map((type) => [from, i + 1, `(${type})$&`]);
   },
-  "swapped field": (site) => isMember(site) ? replace(site, [site.sibling()]) : [],
+  "swapped field": (spot) => isMember(spot) ? replace(spot, [spot.sibling()]) : [],
   "copy length": ({ tokens, i, text }) => {
     if (!COPIES.has(text) || tokens[i + 1].text !== "(") return [];
     const length = split(tokens, i + 2, tokens[i + 1].partner, [","])[COPIES.get(text)!];
@@ -187,9 +187,9 @@ export function mutantsOf(source: string): Mutant[] {
     else if (owner !== undefined) {
       const quote = (from: number, to: number) =>
         source.slice(tokens[from].start, tokens[to - 1].end);
-      const site = { tokens, i, text, quote, sibling: () => siblingOf(text, names) };
+      const spot = { tokens, i, text, quote, sibling: () => siblingOf(text, names) };
       for (const [operator, edits] of Object.entries({ ...OPERATORS, ...SUBTLE_OPERATORS })) {
-        for (const [from, to, replacement] of edits(site)) {
+        for (const [from, to, replacement] of edits(spot)) {
           const [{ start, line }, { end }] = [tokens[from], tokens[to - 1]];
           const before = source.slice(start, end);
           const after = replacement.replace("$&", () => before);

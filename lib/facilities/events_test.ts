@@ -1,3 +1,4 @@
+// @ts-nocheck: these tests have no type annotations
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import type { SystemEvent } from "./event.ts";

@@ -4,7 +4,7 @@ import { Span } from "../../base/bytes.ts";
 import { layout } from "../../base/layout.ts";
 
 export const MAGIC = Span.over(Uint8Array.of(0x7f, 0x46, 0x43, 0x46));
-export const VERSION = 1;
+export const FCF_VERSION = 1;
 export const MODELS: (Model | undefined)[] = [undefined, "ilp32", "lp64"];
 export const [LSB, MSB] = [1, 2];
 export const MAX_FCF_BYTES = 256 << 20;

@@ -6,6 +6,7 @@ import {
   CASE,
   CASE_STATES,
   EVENT,
+  FCF_VERSION,
   type FcfCase,
   type FcfEvent,
   type FcfFile,
@@ -23,7 +24,6 @@ import {
   SERD,
   type TypeName,
   TYPES,
-  VERSION,
 } from "./format.ts";
 
 function need(holds: boolean, complaint: string): asserts holds {
@@ -166,7 +166,7 @@ function checkIdent(file: Span): void {
   );
   need(MODELS[model] !== undefined, `Damaged: unknown data model ${model}`);
   need(encoding === LSB || encoding === MSB, `Damaged: unknown byte order ${encoding}`);
-  need(version === VERSION, `FCF version ${version} is not supported, only ${VERSION}`);
+  need(version === FCF_VERSION, `FCF version ${version} is not supported, only ${FCF_VERSION}`);
   for (const field of [HEADER.ident_pad, HEADER.flags, HEADER.pad]) {
     need(file.part(field).isZero(), `Damaged: the header's ${field.name} is not zero`);
   }

@@ -6,6 +6,7 @@ import {
   CASE_STATES,
   type Checkpoint,
   EVENT,
+  FCF_VERSION,
   type FcfEvent,
   HEADER,
   LSB,
@@ -17,7 +18,6 @@ import {
   SERD,
   type TypeName,
   TYPES,
-  VERSION,
 } from "./format.ts";
 
 type Values = Record<string, number | bigint>;
@@ -101,7 +101,7 @@ export function writeFcf({ generation, module, cases, serds }: Checkpoint): Uint
       magic: MAGIC.u32(0),
       model: MODELS.indexOf("lp64"),
       encoding: LSB,
-      version: VERSION,
+      version: FCF_VERSION,
       hdrsize: HEADER.sizeof,
       secsize: SECTION.sizeof,
       secnum: sections.length,
