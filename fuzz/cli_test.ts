@@ -143,10 +143,23 @@ processTest("rules searches rules, properties and defects", async (folder) => {
 });
 
 kernelTest("bench measures each contender, with or without libFuzzer", async (folder) => {
-  const { results } = assertExit(
-    await task(folder, "bench", "--kernel", FPU_C, "--time", "300ms", "--rounds", "1", "--json"),
+  const { results, findings } = assertExit(
+    await task(
+      folder,
+      "bench",
+      "--kernel",
+      FPU_C,
+      "--time",
+      "300ms",
+      "--rounds",
+      "1",
+      "--faults",
+      "1",
+      "--json",
+    ),
     0,
   ).json;
+  assert.deepEqual(findings.map(({ fault }) => fault), ["a bound off by one"]);
   assert.ok(
     results.length >= 4 &&
       results.every(({ stepsPerSecond }: { stepsPerSecond: number }) => stepsPerSecond > 0),

@@ -10,7 +10,8 @@ import { CRASH, OK, type Outcome } from "../../lib/rules/outcome.ts";
 import { type Court, investigate } from "../findings/finding.ts";
 import { problemsIn } from "../findings/problem.ts";
 import { Survey } from "../findings/survey.ts";
-import { ALL_CPUS, CaseGenerator, type Generated, scopeOf } from "../generate/cases.ts";
+import type { Generated } from "../generate/case_draft.ts";
+import { ALL_CPUS, CaseGenerator, scopeOf } from "../generate/cases.ts";
 import { Random } from "../generate/random.ts";
 import { isAsExpected, judge } from "../judge/judge.ts";
 import { pinnedProbes, probesFor } from "../judge/probe.ts";
@@ -158,11 +159,11 @@ export class KernelLoop extends Loop {
     const { ruleHits } = report;
     const { tracer } = this.target;
     const reached = tracer?.stop() ?? [];
-    const reruns = tracer?.interleaved ?? 0;
-    let accepted = 0;
+    let [accepted, reruns] = [0, 0];
     for (let i = 0; i < actual.length; i++) {
       const { errno } = actual[i];
-      const times = sample.steps[i].switches > 0 ? 1 + reruns : 1;
+      const times = 1 + actual[i].reruns;
+      reruns += actual[i].reruns;
       if (errno === OK) accepted += times;
       else countErrno(report, errno, times);
     }

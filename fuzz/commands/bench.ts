@@ -84,6 +84,7 @@ export default {
     time: ["TIME", "How long each contender runs in a round (default 10s)"],
     rounds: ["N", "How many rounds; the median is reported (default 3)"],
     clang: ["COMMAND", "The compiler that has libFuzzer (default clang-14)"],
+    faults: ["N", "How many of the planted faults to time (default: all)"],
     against: ["DIR", "Another checkout of fpu-oracle to measure in the same run"],
     ...JSON_OPTION,
   },
@@ -122,7 +123,7 @@ export default {
         }
       }
       const findings: TimeToFinding[] = [];
-      for (const fault of Object.keys(PLANTED)) {
+      for (const fault of Object.keys(PLANTED).slice(0, args.count("faults"))) {
         showStatus(`time to a finding: ${fault}`);
         try {
           findings.push(

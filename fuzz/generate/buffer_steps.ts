@@ -25,7 +25,8 @@ function aim(draft: Draft, step: Step): Step {
     // A thread cannot write to itself, so a debugger stops it first.
     if (step.op.endsWith(".get")) step.self = random.percent(running ? 93 : 10);
     else if (
-      running && draft.canStop && system.task.kernelMode === undefined && random.percent(93)
+      running && draft.ops.includes("thread.stop") && system.task.kernelMode === undefined &&
+      random.percent(93)
     ) draft.add(STOP);
     else step.self = random.percent(4);
   }
@@ -75,7 +76,11 @@ export const BUFFER_MAKERS = {
     if (!draft.basic && random.percent(6)) step.debugger = someDebugger(draft);
     const read = random.percent(20) ? lastRead(draft, "xregs.get") : undefined;
     step.data = read?.data ?? someValidXregs(draft);
-    return read ? writeBack(draft, step) : random.percent(45) ? spoilStep(draft, step) : step;
+    return read
+      ? writeBack(draft, step)
+      : random.percent(draft.spoils)
+      ? spoilStep(draft, step)
+      : step;
   },
   "xregs.get"(draft, step) {
     if (!anyway(draft, draft.setup.cpu.hasXsave)) return undefined;
@@ -106,7 +111,7 @@ export const BUFFER_MAKERS = {
     const read = random.percent(20) ? lastRead(draft, "context.get") : undefined;
     if (!read) {
       ({ ucontext: step.ucontext, memory: step.memory } = someValidContext(draft));
-      return random.percent(45) ? spoilStep(draft, step) : step;
+      return random.percent(draft.spoils) ? spoilStep(draft, step) : step;
     }
     step.ucontext = read.ucontext!;
     step.memory = [{ at: step.ucontext.big(UCONTEXT[setup.model].uc_xsave), data: read.data! }];

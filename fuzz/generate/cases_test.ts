@@ -11,7 +11,8 @@ import { runCase } from "../../lib/oracle/machine.ts";
 import { ALL_SITES } from "../../lib/rules/defects.ts";
 import { NUMBERED_RULES } from "../../lib/rules/rules.ts";
 import { checkProperties } from "../judge/properties/check.ts";
-import { ALL_CPUS, CaseGenerator, type Generated } from "./cases.ts";
+import type { Generated } from "./case_draft.ts";
+import { ALL_CPUS, CaseGenerator } from "./cases.ts";
 
 function* samples(count: number, seed = 1, variant = SHIPPED): Iterable<Generated> {
   const arena = new Arena(1 << 20);

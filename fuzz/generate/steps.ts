@@ -1,6 +1,6 @@
 // A maker for each operation, with those of threads, traps, signals and kernel use.
 import { FCW_ILLUMOS, MXCSR_INIT } from "../../lib/abi/constants.ts";
-import { FXSAVE_USED, PRX_INFO, SIGNAL_FRAME, UCONTEXT } from "../../lib/abi/structs.ts";
+import { FXSAVE, FXSAVE_USED, PRX_INFO, SIGNAL_FRAME, UCONTEXT } from "../../lib/abi/structs.ts";
 import { infoAt, infoCount } from "../../lib/abi/xregs.ts";
 import { MINSIGSTKSZ } from "../../lib/callers/sendsig.ts";
 import {
@@ -136,6 +136,20 @@ function callEntryPoint(draft: Draft, step: Step): Step | undefined {
   return step;
 }
 
+/** Often just after code has raised some exceptions and unmasked them. */
+function takeTrap(draft: Draft, step: Step): Step | undefined {
+  const { random, arena, system } = draft;
+  if (draft.ops.includes("registers.set") && system.canRunUserCode && random.percent(50)) {
+    const pending = 1 << random.below(6) | (random.percent(50) ? 1 << random.below(6) : 0);
+    const data = arena.take(FXSAVE.st.offset);
+    data.set(FXSAVE.fcw, FCW_ILLUMOS & ~pending);
+    data.set(FXSAVE.fsw, pending);
+    data.set(FXSAVE.mxcsr, MXCSR_INIT & ~(pending << 7) | pending);
+    draft.add(new Step("registers.set").with({ data }));
+  }
+  return inUserThread(draft, step);
+}
+
 const always: Maker = (_, step) => step;
 const whereCodeRuns: Maker = (draft, step) =>
   anyway(draft, draft.system.isUser || draft.system.task.kernelMode !== undefined)
@@ -183,8 +197,8 @@ const MAKERS: Record<Op, Maker> = {
   "registers.set": (draft, step) => whereCodeRuns(draft, step) && setRegisters(draft, step),
   "registers.get": whereCodeRuns,
   "cpu.get": always,
-  "trap.x87": inUserThread,
-  "trap.simd": inUserThread,
+  "trap.x87": takeTrap,
+  "trap.simd": takeTrap,
   "signal.altstack"(draft, step) {
     const { random } = draft;
     step.at = someAddress(draft);

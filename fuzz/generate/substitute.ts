@@ -122,11 +122,14 @@ export function substituted(
 ): Step[] | undefined {
   const { random } = source;
   const swap = someSwap(random, comparison);
-  const edits = steps.map((step) => editsOf(source, step, swap));
-  const holders = steps.map((_, i) => i).filter((i) => edits[i].length > 0);
-  if (holders.length === 0) return undefined;
-  const index = random.pick(holders);
-  return steps.map((step, i) =>
-    (i === index ? random.pick(edits[i])() : step).with({ switches: 0 })
-  );
+  const first = random.below(steps.length);
+  for (let n = 0; n < steps.length; n++) {
+    const index = (first + n) % steps.length;
+    const edits = editsOf(source, steps[index], swap);
+    if (edits.length > 0) {
+      return steps.with(index, random.pick(edits)()).map((step) =>
+        step.switches > 0 ? step.with({ switches: 0 }) : step
+      );
+    }
+  }
 }

@@ -1,7 +1,15 @@
 // Valid prxregsets, and ways to spoil one.
 import { type Entry, isComponent, XCR_ENTRY, XSAVE_ENTRY } from "../../lib/abi/components.ts";
 import { LEGACY, XREGS_SLACK } from "../../lib/abi/constants.ts";
-import { FXSAVE, infoOffset, PRX, PRX_INFO, PRX_XCR, XSAVE } from "../../lib/abi/structs.ts";
+import {
+  FXSAVE,
+  infoOffset,
+  PRX,
+  PRX_INFO,
+  PRX_XCR,
+  XSAVE,
+  XSAVE_HEADER,
+} from "../../lib/abi/structs.ts";
 import type { Placement } from "../../lib/abi/table.ts";
 import {
   emptyXregs,
@@ -183,6 +191,33 @@ export const XREGS_SPOILERS: readonly Spoiler<Span>[] = weighted<Spoiler<Span>>(
     );
   },
 }, {
+  name: "the upper half of a 64-bit field",
+  weight: 6,
+  apply(source, xregs) {
+    const { random } = source;
+    const [kind, fields] = random.percent(50)
+      ? [XCR_ENTRY, PRX_XCR.elements]
+      : [XSAVE_ENTRY, [XSAVE.xstate_bv, XSAVE.xcomp_bv]];
+    const data = someEntry(source, xregs, kind);
+    if (data) flipBit(random, data.part(random.pick(fields)).slice(random.pick([2, 4])));
+  },
+}, {
+  name: "a bad XSAVE entry that a later one replaces",
+  weight: 3,
+  apply({ random, arena, setup }, xregs) {
+    const good = lastEntry(xregs, placementsOf(setup.cpu.table, xregs), XSAVE_ENTRY);
+    if (!good) return;
+    const placements = placeEntries([XSAVE_ENTRY, XSAVE_ENTRY]);
+    const twice = emptyXregs(placements, arena);
+    const [first, second] = placements.map(({ offset }) => twice.slice(offset, good.length));
+    for (const entry of [first, second]) {
+      entry.put(0, good);
+      entry.set(XSAVE.xstate_bv, good.get(XSAVE.xstate_bv) & LEGACY);
+    }
+    flipBit(random, first.part(random.percent(70) ? XSAVE.xstate_bv : XSAVE_HEADER));
+    return twice;
+  },
+}, {
   name: "a state bit of XCR0 that no entry can supply",
   weight: 2,
   apply(source, xregs) {
@@ -198,7 +233,12 @@ export const XREGS_SPOILERS: readonly Spoiler<Span>[] = weighted<Spoiler<Span>>(
       const had = isComponent(entry) ? entry.ilp32Size : entry.size;
       return had < entry.size ? [xregs.slice(offset + had, entry.size - had)] : [];
     });
-    if (lacked.length > 0) flipBit(source.random, source.random.pick(lacked));
+    if (lacked.length === 0) return;
+    const bytes = source.random.pick(lacked);
+    flipBit(
+      source.random,
+      source.random.percent(50) ? bytes : bytes.slice(source.random.pick([0, bytes.length - 1]), 1),
+    );
   },
 }, {
   name: "raw bit",

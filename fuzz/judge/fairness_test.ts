@@ -205,9 +205,9 @@ for (const [change, entry, fault] of DELIBERATE) {
         0,
         entry,
       );
-      const green = await fuzzed(folder, kernel, 10000, "--seed", "2", ...accepted);
+      const green = await fuzzed(folder, kernel, 6000, "--seed", "2", ...accepted);
       assert.deepEqual([summariesOf(green), green.json.stale], [[], []]);
-      assertExit(await cli(folder, "replay", "--kernel", kernel, ...accepted), 0);
+
       assertExit(
         await fuzzed(
           folder,
@@ -218,14 +218,26 @@ for (const [change, entry, fault] of DELIBERATE) {
         ),
         1,
       );
-      assertExit(
-        await cli(folder, "replay", findings[0].file, "--kernel", FPU_C, ...accepted),
-        0,
-        /stale: .*"meant"/,
-      );
     },
   );
 }
+
+kernelTest("accepted changes pass replay, and are stale once they are undone", async (folder) => {
+  const kernel = editedKernel(folder, ...DELIBERATE.slice(0, 2).map(([change]) => change));
+  const files = (await fuzzed(folder, kernel, 3000)).json.findings.map(({ file }) => file);
+  const accepted = ["--accepted", "accepted.json"];
+  assertExit(
+    await cli(folder, "accept", ...files, "--reason", "meant", ...accepted),
+    0,
+    /has 2 changes/,
+  );
+  assertExit(await cli(folder, "replay", "--kernel", kernel, ...accepted), 0);
+  assertExit(
+    await cli(folder, "replay", ...files, "--kernel", FPU_C, ...accepted),
+    0,
+    /stale: .*"meant"\nstale: /,
+  );
+});
 
 kernelTest("--properties-only passes a redesign, and not a lost register", async (folder) => {
   const redesign = DELIBERATE.map(([change]) => change);

@@ -106,7 +106,7 @@ export class CompiledFpu implements Fpu {
         outcomes: [],
       });
     }
-    this.tracer.interleaved += this.#words[WORD.RUNS];
+    this.out.reruns += this.#words[WORD.RUNS];
     this.#calls++;
   }
 

@@ -17,9 +17,6 @@ export interface Comparison {
 const NO_FEATURES: readonly number[] = [];
 
 export class Tracer {
-  /** How many times a step's call has been run again with a switch in it. */
-  interleaved = 0;
-
   constructor(private readonly shared: Span, private readonly words: Int32Array) {}
 
   /** Until `stop`, notes what was never reached before, and if asked, the unsolved comparisons. */
@@ -27,7 +24,7 @@ export class Tracer {
     const { words } = this;
     words[WORD.TRACKING] = 1;
     words[WORD.LOGGING] = LOGS[logs];
-    words[WORD.FRESH] = words[WORD.COMPARISONS] = this.interleaved = 0;
+    words[WORD.FRESH] = words[WORD.COMPARISONS] = 0;
   }
 
   /** Returns the features that are new to this process. */

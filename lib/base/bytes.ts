@@ -115,6 +115,8 @@ export class Span {
     const at = this.locate(offset, size);
     if (size === 8) return this.view.getBigUint64(at, true);
     if (size === 4) return BigInt(this.view.getUint32(at, true));
+    if (size === 2) return BigInt(this.view.getUint16(at, true));
+    if (size === 1) return BigInt(this.heap[at]);
     return BigInt(`0x0${this.slice(offset, size).toNumeral()}`);
   }
 

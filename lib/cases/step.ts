@@ -74,6 +74,8 @@ export interface Region {
 
 const NO_REGIONS: readonly Region[] = [];
 export const NO_SCHEDULE: readonly number[] = [];
+/** The schedule of a step that takes none of its switches, while another step takes its own. */
+export const UNSWITCHED: readonly number[] = [];
 export const MAX_SWITCHES = 2;
 
 /** A step is refused with this errno, or passes these checks. */

@@ -10,6 +10,7 @@ import {
   type Setup,
   type Step,
   type Steps,
+  UNSWITCHED,
 } from "../cases/step.ts";
 import { Panic } from "../facilities/console.ts";
 import { ModelFpu } from "../kernel/model.ts";
@@ -101,7 +102,9 @@ function performAsImposed(system: System, step: Step): string {
 
 function performWithSwitches(system: System, step: Step): string {
   threads.settleBefore(system);
-  if (system.mayBeSwitched) system.fpu.interleave(step.switches, step.schedule);
+  if (system.mayBeSwitched && step.schedule !== UNSWITCHED) {
+    system.fpu.interleave(step.switches, step.schedule);
+  }
   const errno = performAsImposed(system, step);
   system.fpu.interleave(0, NO_SCHEDULE);
   system.fpu.current = system.current;
@@ -183,7 +186,10 @@ export function scheduled<T extends Pick<Case, "steps">>(
   index: number,
   schedule: readonly number[],
 ): T {
-  return { ...c, steps: c.steps.with(index, c.steps[index].with({ schedule })) };
+  const steps = c.steps.map((step, i) =>
+    step.switches > 0 ? step.with({ schedule: i === index ? schedule : UNSWITCHED }) : step
+  );
+  return { ...c, steps };
 }
 
 /** Runs the case, and then again for each interleaving that a step offers. */

@@ -64,6 +64,8 @@ export class Outcome implements Observation {
   reason = "";
   console: Console | undefined = undefined;
 
+  /** How many times the step was run again with a switch in it, to find the interleavings. */
+  reruns = 0;
   /** A client's answer to client.decode. */
   registers: Record<string, string | null> | undefined = undefined;
   /** The switches inside this step after which something differs. */

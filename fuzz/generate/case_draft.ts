@@ -1,0 +1,100 @@
+import type { Model } from "../../lib/abi/constants.ts";
+import type { Arena } from "../../lib/base/bytes.ts";
+import type { System } from "../../lib/callers/system.ts";
+import { type Case, isOfDebugger, type Op, type Setup, Step } from "../../lib/cases/step.ts";
+import type { Machine } from "../../lib/oracle/machine.ts";
+import type { Outcome } from "../../lib/rules/outcome.ts";
+import type { Draft } from "./draft.ts";
+import { SWITCH_ODDS } from "./odds.ts";
+import type { Random } from "./random.ts";
+import { makeStep } from "./steps.ts";
+
+const STOP = new Step("thread.stop");
+const RUN = new Step("registers.get");
+const MAX_GENERATED_STEPS = 32;
+const ATTEMPTS = 8;
+
+/** A case, and what the oracle made of it. */
+export interface Generated extends Case {
+  readonly outcomes: readonly Outcome[];
+}
+
+export class CaseDraft implements Draft, Generated {
+  readonly name = "";
+  readonly steps: Step[] = [];
+  readonly outcomes: Outcome[] = [];
+  readonly system: System;
+  open = true;
+  spoils = 45;
+  /** How many switches the next suitable step may be given. */
+  switches = 0;
+  /** How many more steps may be given them. */
+  switchedSteps = 0;
+
+  constructor(
+    readonly random: Random,
+    readonly arena: Arena,
+    readonly setup: Setup,
+    readonly models: readonly Model[],
+    readonly basic: boolean,
+    readonly ops: readonly Op[],
+    private readonly machine: Machine,
+  ) {
+    this.system = machine.system;
+  }
+
+  add(step: Step): void {
+    if (!this.open) return;
+    const outcome = this.machine.step(step);
+    this.steps.push(step);
+    this.outcomes.push(outcome);
+    this.open = !outcome.fatal && this.steps.length < MAX_GENERATED_STEPS;
+  }
+
+  /** Adds a step of one of these operations, and returns it. */
+  addOneOf(ops: readonly Op[]): Step | undefined {
+    for (let i = 0; i < ATTEMPTS && this.open && ops.length > 0; i++) {
+      const step = makeStep(this, this.random.pick(ops));
+      if (!step) continue;
+      this.addPerhapsSwitched(step);
+      return step;
+    }
+  }
+
+  addPerhapsSwitched(step: Step): void {
+    const isChosen = this.switchedSteps > 0 && !isOfDebugger(step) &&
+      this.random.percent(SWITCH_ODDS[step.op] ?? 0);
+    if (!isChosen) return this.add(step);
+    this.add(step.with({ switches: this.switches }));
+    const left = this.switchedSteps - 1;
+    this.switchedSteps = 0;
+    this.addConsequences();
+    this.switchedSteps = left;
+  }
+
+  /** Ends the thread that took the last steps, to see that all it had is freed. */
+  addTeardown(): void {
+    const { current, tasks, task } = this.system;
+    const other = tasks.findIndex((one, thread) => one !== undefined && thread !== current);
+    if (other < 0 || task.kernelMode) return;
+    this.add(new Step("thread.switch").with({ thread: other }));
+    this.add(new Step("thread.exit").with({ thread: current }));
+  }
+
+  /** Steps that show whatever the last one did to the thread that it acted on. */
+  addConsequences(): void {
+    const { random, system } = this;
+    if (system.subject !== system.current && system.tasks[system.subject]) {
+      this.add(new Step("thread.switch").with({ thread: system.subject }));
+    }
+    if (random.percent(15)) this.addOneOf(["registers.set"]);
+    if (random.percent(30) && system.mayBeSwitched) this.add(STOP);
+    if (random.percent(50)) this.addOneOf(["xregs.get", "fpregs.get"]);
+    if (system.task.kernelMode && random.percent(80)) {
+      this.add(RUN);
+      const { kernelMode: mode, kernelState: state } = system.task;
+      this.add(new Step("kfpu.end").with({ mode, state }));
+    }
+    if (system.isUser || system.task.kernelMode) this.add(RUN);
+  }
+}

@@ -1,0 +1,98 @@
+// How often the generator does what.
+import type { Model } from "../../lib/abi/constants.ts";
+import { type Op, OP_FIELDS, OPS, type ThreadKind } from "../../lib/cases/step.ts";
+
+/** A case dwells on one theme, so that steps which depend on each other come together. */
+// deno-fmt-ignore
+export const WEIGHTS: Record<Op, readonly [buffers: number, threads: number, signals: number, kernel: number]> = {
+  "xregs.set":       [30,  8,  6,  3],
+  "xregs.get":       [ 6,  3,  2,  2],
+  "fpregs.set":      [10,  9,  3,  2],
+  "fpregs.get":      [ 4,  3,  2,  2],
+  "proc.write":      [ 2,  0,  0,  0],
+  "context.set":     [28,  5,  4,  2],
+  "context.get":     [ 8,  2,  2,  2],
+  "thread.create":   [ 1, 16,  1,  7],
+  "thread.switch":   [ 1, 18,  2, 12],
+  "thread.stop":     [ 1,  4,  2, 12],
+  "thread.resume":   [ 3,  5,  3,  3],
+  "thread.exec":     [ 0,  3,  1,  1],
+  "thread.exit":     [ 0,  4,  0,  1],
+  "thread.setcw":    [ 1,  7,  2,  0],
+  "thread.auxv":     [ 0,  1,  0,  0],
+  "registers.set":   [ 5, 12, 24, 16],
+  "registers.get":   [ 1,  3,  3,  5],
+  "cpu.get":         [ 0,  1,  0,  2],
+  "trap.x87":        [ 1,  4,  7,  0],
+  "trap.simd":       [ 1,  4,  7,  0],
+  "signal.altstack": [ 0,  0,  6,  0],
+  "signal.deliver":  [ 1,  2, 20,  2],
+  "signal.edit":     [ 0,  0, 10,  0],
+  "signal.return":   [ 2,  4, 22,  1],
+  "kfpu.alloc":      [ 0,  0,  0, 14],
+  "kfpu.free":       [ 0,  0,  0,  2],
+  "kfpu.begin":      [ 0,  1,  1, 24],
+  "kfpu.end":        [ 1,  6,  6, 16],
+  "kernel.call":     [ 0,  3,  0, 10],
+};
+
+/** Each theme's column, and the chance that a case starts on a new thread of one of these kinds. */
+export const THEMES: readonly { column: number; elsewhere: number; kinds: ThreadKind[] }[] = [
+  { column: 0, elsewhere: 0, kinds: [] },
+  { column: 0, elsewhere: 25, kinds: ["agent", "agent", "fork", "lwp"] },
+  { column: 1, elsewhere: 0, kinds: [] },
+  { column: 1, elsewhere: 80, kinds: ["agent", "agent", "agent", "fork"] },
+  { column: 2, elsewhere: 10, kinds: ["agent", "fork", "lwp"] },
+  {
+    column: 3,
+    elsewhere: 60,
+    kinds: ["system", "system", "system", "kernel", "interrupt", "agent"],
+  },
+];
+
+/** A fault in a write shows only once something reads. */
+export const READS: Op[] = [
+  "xregs.get",
+  "xregs.get",
+  "fpregs.get",
+  "fpregs.get",
+  "context.get",
+  "registers.get",
+  "registers.get",
+  "cpu.get",
+];
+
+export const WRITES: Op[] = ["xregs.set", "xregs.set", "context.set"];
+export const REFUSALS = 16;
+export const OTHER_LIMITS: Record<Model, bigint[]> = {
+  lp64: [0xfffffd7fffe00000n, 0x7fffffe00000n, (1n << 64n) - 1n, 0x200n],
+  ilp32: [0xc0000000n, 0x80000000n, 1n << 32n, 0x200n],
+};
+
+/**
+ * In a hundred cases, how many have steps with switches, how many of those have two in a step, and
+ * how many such steps they may have. Most
+ * faults need none and show in the first cases, so the costly pairs wait until those are done.
+ */
+export const SWITCHING = {
+  early: { cases: 50, twice: 10, steps: 1 },
+  late: { cases: 90, twice: 100, steps: 3 },
+  lateFrom: 16_000,
+};
+/** In a hundred steps of such a case, how many are chosen. Known races are slow to recognise. */
+export const SWITCH_ODDS: Record<string, number> = {
+  ...Object.fromEntries(
+    OPS.filter((op) => OP_FIELDS[op].optional.includes("switches")).map((op) => [op, 55]),
+  ),
+  "thread.setcw": 2,
+  "trap.x87": 2,
+  "thread.resume": 8,
+  "kfpu.alloc": 4,
+  "xregs.get": 10,
+  "thread.exec": 70,
+  "kfpu.begin": 70,
+  "kfpu.end": 70,
+  "kernel.call": 80,
+};
+/** A new branch is likeliest behind the cases that were kept last. */
+export const RECENT = 8;
