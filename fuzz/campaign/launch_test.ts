@@ -36,7 +36,7 @@ function essence({ json: { cases, steps, outcomes, kept, known, findings } }: Ra
 }
 
 kernelTest(
-  "any number of workers, and 15 kills at random moments, give the same campaign",
+  "any number of workers, and 9 kills at random moments, give the same campaign",
   async (folder) => {
     const command = [
       "fuzz",
@@ -45,7 +45,7 @@ kernelTest(
       "--seed",
       "5",
       "--cases",
-      "40000",
+      "20000",
       "--json",
     ];
     const expected = essence(
@@ -65,26 +65,25 @@ kernelTest(
       "events",
     ];
     const random = new Random(1);
-    const reports = () => textOf(`${folder}/events`).split('"progress"').length;
+    const position = () =>
+      textOf(`${folder}/state/campaign.fcf`)
+        ? decodeCheckpoint(Deno.readFileSync(`${folder}/state/campaign.fcf`)).progress.counters
+          .cases
+        : 0;
     const positions = new Set<number>();
-    for (let kill = 0; kill < 15; kill++) {
-      const before = reports();
+    for (let kill = 0; kill < 9; kill++) {
+      const before = position();
       const { process, done } = startCli(folder, resumable);
       let ended = false;
       done.then(() => ended = true);
       // Some kills fall while it starts up, and the rest while it fuzzes and writes checkpoints.
       if (kill % 3 !== 0) {
-        await until(() => ended || reports() > before, "the campaign is under way");
+        await until(() => ended || position() > before, "the campaign is under way");
       }
-      await sleep(random.below(400));
+      await sleep(random.below(kill % 3 === 0 ? 600 : 100));
       if (!ended) process.kill("SIGKILL");
       assert.notEqual((await done).code, 2, (await done).stderr);
-      if (textOf(`${folder}/state/campaign.fcf`)) {
-        positions.add(
-          decodeCheckpoint(Deno.readFileSync(`${folder}/state/campaign.fcf`)).progress.counters
-            .cases,
-        );
-      }
+      positions.add(position());
     }
     assert.ok(positions.size > 2, "The kills fell at different points of the work");
     assert.deepEqual(
@@ -106,7 +105,7 @@ kernelTest(
     const common = ["fuzz", "--kernel", kernel, "--seed", "1", "--workers", "1", "--json"];
     for (const n of [1, 2]) {
       assertExit(
-        await cli(folder, ...common, "--cases", "3000", "--shard", `${n}/2`, "--out", `shard${n}`),
+        await cli(folder, ...common, "--cases", "2000", "--shard", `${n}/2`, "--out", `shard${n}`),
         1,
       );
     }

@@ -15,12 +15,12 @@ const V8_FLAGS = "--v8-flags=" + [
   "--single-threaded-gc",
   "--min-semi-space-size=16",
   "--max-semi-space-size=16",
-  "--max-inlined-bytecode-size-cumulative=600",
+  "--max-inlined-bytecode-size-cumulative=200",
   "--max-inlined-bytecode-size-small=75",
   "--no-maglev-inlining",
   "--no-turbo-loop-peeling",
   "--invocation-count-for-maglev=100",
-  "--invocation-count-for-turbofan=1000",
+  
 ].join(",");
 /** Far longer than any job, unless fpu.c has wedged the worker. */
 const KERNEL_MILLISECONDS = 20_000;

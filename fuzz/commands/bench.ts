@@ -63,6 +63,7 @@ async function plainFastCheck(library: string, seconds: number): Promise<number>
     : ["--import-map", config.href];
   const [deno, ...args] = denoCommand(import.meta.resolve("../bench/plain_fast_check.ts"), [
     "--allow-ffi",
+    "--allow-read",
     ...imports,
   ]);
   const output = await new Deno.Command(deno, {

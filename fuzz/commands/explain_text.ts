@@ -67,9 +67,9 @@ export function sayExplanation(title: string, e: Explanation, brief = false): vo
   saySection(
     `${title}: ${e.kind}, ${plural(e.length, "byte")}, ${e.model} on ${e.cpu}: ${e.errno}`,
     [
-      `read as  ${e.read}`,
       ...verdict,
       ...e.warnings.map((warning) => `warning  ${warning}`),
+      `read as  ${e.read}`,
       ...e.assumed.map((assumption) => `assumed  ${assumption}`),
     ],
   );

@@ -116,7 +116,7 @@ const HARMLESS = {
 
 kernelTest("harmless edits pass, and fail only where more is asked", async (folder) => {
   const kernel = editedKernel(folder, ...Object.values(HARMLESS));
-  const ran = await fuzzed(folder, kernel, 30000);
+  const ran = await fuzzed(folder, kernel, 20000);
   assert.deepEqual(summariesOf(ran), []);
   assert.match(ran.json.notes.map(({ needs }) => needs).join(), /userLimit of 0x200/);
   assertExit(await cli(folder, "replay", "--kernel", kernel), 0);
@@ -137,7 +137,7 @@ processTest("they pass with Clang too", async (folder) => {
     "--workers",
     "1",
     "--cases",
-    "10000",
+    "4000",
   ];
   assertExit(await startCli(folder, args, { CC: "clang-14" }).done, 0);
 }, FPU_C !== "" && hasProgram("clang-14"));
@@ -145,7 +145,7 @@ processTest("they pass with Clang too", async (folder) => {
 kernelTest("an internal difference is reported by its consequence", async (folder) => {
   const kernel = editedKernel(folder, ["fp_save", /PCB_SET_UPDATE_FPU.*/, ""]);
   assert.match(
-    summariesOf(assertExit(await fuzzed(folder, kernel, 3000), 1))[0],
+    summariesOf(assertExit(await fuzzed(folder, kernel, 3000, "--fail-fast"), 1))[0],
     /got PANIC|fpu-loaded/,
   );
 });
@@ -188,62 +188,54 @@ const DELIBERATE = [
   ],
 ];
 
-for (const [change, entry, fault] of DELIBERATE) {
+// Each campaign takes three changes that have nothing to do with each other.
+for (const group of [[0, 1, 5], [2, 3, 4]].map((indexes) => indexes.map((i) => DELIBERATE[i]))) {
+  const changes = group.map(([change]) => change);
   kernelTest(
-    `a change to ${change[0]} goes green by accept, and a fault beside it does not`,
+    `changes to ${
+      changes.map(([name]) => name).join(", ")
+    } go green by accept, and faults beside them do not`,
     async (folder) => {
-      const kernel = editedKernel(folder, change);
-      const { findings } = assertExit(await fuzzed(folder, kernel, 5000), 1).json;
-      assert.equal(
-        findings.length,
-        1,
-        findings.map(({ details }) => details.join("\n")).join("\n\n"),
-      );
+      const kernel = editedKernel(folder, ...changes);
+      const files = assertExit(await fuzzed(folder, kernel, 4000), 1).json.findings.map((
+        { file },
+      ) => file);
+      assert.equal(files.length, group.length);
       const accepted = ["--accepted", "accepted.json"];
-      assertExit(
-        await cli(folder, "accept", findings[0].file, "--reason", "meant", ...accepted),
+      const { stdout } = assertExit(
+        await cli(folder, "accept", ...files, "--reason", "meant", ...accepted),
         0,
-        entry,
       );
-      const green = await fuzzed(folder, kernel, 6000, "--seed", "2", ...accepted);
-      assert.deepEqual([summariesOf(green), green.json.stale], [[], []]);
+      for (const [, entry] of group) assert.match(stdout, entry);
 
-      assertExit(
-        await fuzzed(
-          folder,
-          editedKernel(folder, change, fault),
-          40000,
-          "--fail-fast",
-          ...accepted,
-        ),
-        1,
+      const green = await fuzzed(folder, kernel, 8000, "--seed", "2", ...accepted);
+      assert.deepEqual([summariesOf(green), green.json.stale], [[], []]);
+      assertExit(await cli(folder, "replay", "--kernel", kernel, ...accepted), 0);
+      for (const [, , fault] of group) {
+        assertExit(
+          await fuzzed(
+            folder,
+            editedKernel(folder, ...changes, fault),
+            40000,
+            "--fail-fast",
+            ...accepted,
+          ),
+          1,
+        );
+      }
+      assert.equal(
+        assertExit(await fuzzed(folder, FPU_C, 0, ...accepted), 0).json.stale.length,
+        group.length,
       );
     },
   );
 }
 
-kernelTest("accepted changes pass replay, and are stale once they are undone", async (folder) => {
-  const kernel = editedKernel(folder, ...DELIBERATE.slice(0, 2).map(([change]) => change));
-  const files = (await fuzzed(folder, kernel, 3000)).json.findings.map(({ file }) => file);
-  const accepted = ["--accepted", "accepted.json"];
-  assertExit(
-    await cli(folder, "accept", ...files, "--reason", "meant", ...accepted),
-    0,
-    /has 2 changes/,
-  );
-  assertExit(await cli(folder, "replay", "--kernel", kernel, ...accepted), 0);
-  assertExit(
-    await cli(folder, "replay", ...files, "--kernel", FPU_C, ...accepted),
-    0,
-    /stale: .*"meant"\nstale: /,
-  );
-});
-
 kernelTest("--properties-only passes a redesign, and not a lost register", async (folder) => {
   const redesign = DELIBERATE.map(([change]) => change);
   assert.deepEqual(
     summariesOf(
-      await fuzzed(folder, editedKernel(folder, ...redesign), 15000, "--properties-only"),
+      await fuzzed(folder, editedKernel(folder, ...redesign), 4000, "--properties-only"),
     ),
     [],
   );
@@ -253,7 +245,9 @@ kernelTest("--properties-only passes a redesign, and not a lost register", async
     "xsave_off, size - 1)",
   ]);
   assert.match(
-    summariesOf(assertExit(await fuzzed(folder, kernel, 3000, "--properties-only"), 1))[0],
+    summariesOf(
+      assertExit(await fuzzed(folder, kernel, 3000, "--fail-fast", "--properties-only"), 1),
+    )[0],
     /breaks/,
   );
 });

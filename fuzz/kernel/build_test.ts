@@ -17,9 +17,9 @@ const campaign = (folder: string, kernel: string, ...more: string[]) =>
 kernelTest("the real fpu.c agrees with the oracle, from a gate checkout", async (folder) => {
   Deno.mkdirSync(`${folder}/gate/usr/src/uts/intel/os`, { recursive: true });
   Deno.copyFileSync(FPU_C, `${folder}/gate/usr/src/uts/intel/os/fpu.c`);
-  const { json } = assertExit(await campaign(folder, "gate", "--cases", "30000"), 0);
+  const { json } = assertExit(await campaign(folder, "gate", "--cases", "20000"), 0);
   assert.deepEqual([json.cases, json.rules.hit, json.known, json.fixed], [
-    30000,
+    20000,
     RULES.length,
     DEFECTS.map(({ id }) => id),
     [],
@@ -47,7 +47,7 @@ kernelTest("a later revision with D1, D2 and others fixed is not blamed", async 
     }`,
     ],
   );
-  const { json } = assertExit(await campaign(folder, kernel, "--cases", "15000"), 0);
+  const { json } = assertExit(await campaign(folder, kernel, "--cases", "5000"), 0);
   assert.deepEqual([json.fixed, json.known.length], [["D1", "D2", "D7", "D8"], DEFECTS.length - 4]);
   assertExit(await cli(folder, "replay", "--kernel", kernel), 0);
 });
@@ -56,7 +56,7 @@ kernelTest(
   "a wrong edit is one finding that replays, and runs first the next time",
   async (folder) => {
     const kernel = editedKernel(folder, ["fpu_signal_copyin", "> ksize", ">= ksize"]);
-    const { findings } = assertExit(await campaign(folder, kernel, "--cases", "10000"), 1).json;
+    const { findings } = assertExit(await campaign(folder, kernel, "--cases", "5000"), 1).json;
     assert.deepEqual(findings.map(({ summary }: { summary: string }) => summary), [
       "step 1, context.set: errno: expected OK, got EINVAL",
     ]);

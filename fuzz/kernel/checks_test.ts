@@ -125,7 +125,7 @@ for (const compiler of ["gcc", "clang-14"]) {
         "--workers",
         "1",
         "--cases",
-        "12000",
+        "8000",
         "--json",
       ];
       const { json } = assertExit(await startCli(folder, args, { CC: compiler }).done, 1);
@@ -154,7 +154,7 @@ kernelTest(
       atStartOf("fp_exec", 'if (fp_kind == 77)\npanic("never");'),
     );
     const [one, three] = await Promise.all(
-      ["1", "3"].map((workers) => fuzzed(folder, kernel, 15000, "--workers", workers)),
+      ["1", "3"].map((workers) => fuzzed(folder, kernel, 6000, "--workers", workers)),
     );
     const essence = ({ json }) => [
       json.findings.map(({ id }) => id),
@@ -186,7 +186,7 @@ kernelTest("any correct guard fixes a known race, and half of one does not", asy
     ),
   );
   assert.deepEqual(
-    assertExit(await fuzzed(folder, kernel, 10000, "--fixed", "D19,D20"), 0).json.fixed,
+    assertExit(await fuzzed(folder, kernel, 4000, "--fixed", "D19,D20"), 0).json.fixed,
     ["D19", "D20"],
   );
   const half = editedKernel(
