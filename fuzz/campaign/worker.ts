@@ -20,7 +20,6 @@ const V8_FLAGS = "--v8-flags=" + [
   "--no-maglev-inlining",
   "--no-turbo-loop-peeling",
   "--invocation-count-for-maglev=100",
-  
 ].join(",");
 /** Far longer than any job, unless fpu.c has wedged the worker. */
 const KERNEL_MILLISECONDS = 20_000;
