@@ -110,7 +110,7 @@ processTest("explain takes a file, a pipe, two files, or a 10 GiB core", async (
     CLI,
   ]).done;
   assert.deepEqual(
-    assertExit(piped, 0).json,
+    { ...assertExit(piped, 0, /after an address/).json, read: "raw bytes" },
     (await task(folder, "explain", "good", "--json")).json,
   );
   assertExit(

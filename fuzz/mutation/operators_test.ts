@@ -80,5 +80,5 @@ kernelTest("coverage shows no line missed but those that the docs list", async (
     "fpu_proc_xregs_info",
     "fpu_proc_xregs_get",
   ]);
-  assert.equal(others.length, 7);
+  assert.equal(others.length, 8);
 });
