@@ -59,7 +59,9 @@ hx_attach_variables(void)
 	gaps = hx_reserve(NULL, globals_size + 1);
 	for (v = variables; v < end; v++) {
 		__builtin_memset(gaps + (v->start - globals) + v->size, 1, v->size_with_gap - v->size);
-		if (v->size == 0 || writable_count == MAX_WRITABLE || !hx_is_writable(v->start))
+		/* GCC lists its own records too, by a star and their label. */
+		if (v->size == 0 || v->name[0] == '*' || writable_count == MAX_WRITABLE ||
+		    !hx_is_writable(v->start))
 			continue;
 		writable[writable_count].start = v->start;
 		writable[writable_count].size = v->size;

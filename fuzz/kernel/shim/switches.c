@@ -20,9 +20,12 @@ static int points_passed;
 struct snapshot {
 	struct piece { void *at; size_t size; uint32_t slot_bit; } pieces[MAX_PIECES];
 	size_t count, used;
+	/* The slots that it leaves out. */
+	uint32_t omitted;
 	uint8_t *bytes;
 };
-static struct snapshot before, unswitched, *recording;
+/* `latest` is how the previous run ended, before it was settled. */
+static struct snapshot before, unswitched, latest, *recording;
 
 static uint64_t digest;
 
@@ -151,28 +154,31 @@ visit_everything(visitor_t *visit)
 static void
 record_piece(void *at, size_t size)
 {
-	if (size == 0)
+	uint32_t slot_bit = slot_of(at) < 0 ? 0 : 1U << slot_of(at);
+
+	if (size == 0 || (slot_bit & recording->omitted))
 		return;
 	if (recording->count == MAX_PIECES || size > SNAPSHOT_SIZE - recording->used)
 		__builtin_trap();
 	/* One copy of neighbours is quicker than two. */
-	if (recording->count > 0 && slot_of(at) < 0 && (uint8_t *)recording->pieces[recording->count - 1].at +
+	if (recording->count > 0 && slot_bit == 0 && (uint8_t *)recording->pieces[recording->count - 1].at +
 	    recording->pieces[recording->count - 1].size == at) {
 		recording->pieces[recording->count - 1].size += size;
 	} else {
 		recording->pieces[recording->count++] =
-		    (struct piece){ at, size, slot_of(at) < 0 ? 0 : 1U << slot_of(at) };
+		    (struct piece){ at, size, slot_bit };
 	}
 	__builtin_memcpy(recording->bytes + recording->used, at, size);
 	recording->used += size;
 }
 
 static void
-take_snapshot(struct snapshot *into)
+take_snapshot(struct snapshot *into, uint32_t omitted)
 {
 	if (into->bytes == NULL)
 		into->bytes = hx_reserve(NULL, SNAPSHOT_SIZE);
 	into->count = into->used = 0;
+	into->omitted = omitted;
 	recording = into;
 	visit_everything(record_piece);
 }
@@ -192,6 +198,9 @@ static bool
 is_same_as(const struct snapshot *other)
 {
 	const uint8_t *bytes = other->bytes;
+
+	if (other->omitted & written)
+		return (false);
 
 	for (size_t i = 0; i < other->count; bytes += other->pieces[i++].size) {
 		if (!(other->pieces[i].slot_bit & ~written) &&
@@ -229,6 +238,9 @@ try_schedule(int first, int second)
 	hx_plan(first, second);
 	(void) hx_attempt();
 	SHARED(RUNS)++;
+	if (latest.count > 0 && is_same_as(&latest))
+		return (points_passed);
+	take_snapshot(&latest, ~written);
 	hx_settle();
 	if (is_same_as(&unswitched) || found == HX_MAX_SCHEDULES)
 		return (points_passed);
@@ -250,13 +262,14 @@ hx_explore(int switches)
 	static int passed_after[MAX_RUNS];
 	int count;
 
-	written = 0;
-	take_snapshot(&before);
+	written = latest.count = 0;
+	take_snapshot(&before, 0);
 	hx_plan(INT32_MAX, NOBODY);
 	(void) hx_attempt();
-	if ((count = MIN(points_passed, MAX_RUNS)) > 0)
+	if ((count = MIN(points_passed, MAX_RUNS)) > 0) {
 		hx_settle();
-	take_snapshot(&unswitched);
+		take_snapshot(&unswitched, 0);
+	}
 	for (int first = 0; first < count; first++)
 		passed_after[first] = try_schedule(first, NOBODY);
 	for (int first = 0; switches > 1 && first < count; first++) {
