@@ -42,6 +42,8 @@ export async function pursue(
         remarkable.length > 0 && random.percent(80) ? remarkable : comparisons,
       );
       const changed = substituted(source, steps, comparison);
+      // Some values come from the machine, and are in no case.
+      if (!changed && comparisons.length === 1 && !comparison.loaded) return;
       if (!changed) continue;
       runs++;
       const uncovered = (await run(changed)).comparisons.filter((one) =>

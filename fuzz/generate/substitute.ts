@@ -2,7 +2,7 @@
 import { PRX, UCONTEXT } from "../../lib/abi/structs.ts";
 import { placementsOf } from "../../lib/abi/xregs.ts";
 import type { Arena, Span } from "../../lib/base/bytes.ts";
-import { OP_FIELDS, type Setup, type Step } from "../../lib/cases/step.ts";
+import { OP_FIELDS, OPS, type Setup, type Step } from "../../lib/cases/step.ts";
 import { MAX_XSAVE_SIZE } from "../../lib/cpu/declared.ts";
 import type { Comparison } from "../kernel/tracer.ts";
 import type { Random } from "./random.ts";
@@ -12,6 +12,14 @@ import { copyStep } from "./spoil.ts";
 const MAX_PLACES = 64;
 const NUMBER_FIELDS = ["fcw", "mxcsr", "size", "room", "at", "sp"] as const;
 const FIELD_BITS = { fcw: 16, mxcsr: 32, size: 32, room: 32, at: 64, sp: 64 };
+
+/** For each operation that has a buffer or a number to change, those numbers. */
+const NUMBERS_OF = new Map(OPS.flatMap((op) => {
+  const fields = [...OP_FIELDS[op].required, ...OP_FIELDS[op].optional];
+  const numbers = NUMBER_FIELDS.filter((key) => fields.includes(key));
+  const hasBuffer = fields.includes("data") || fields.includes("ucontext");
+  return hasBuffer || numbers.length > 0 ? [[op as string, numbers]] : [];
+}));
 
 interface Swap {
   readonly size: number;
@@ -48,18 +56,18 @@ function someSwap(random: Random, { left, right, size, isConstant, loaded }: Com
 }
 
 function offsetsIn(bytes: Span, { size, from, offset }: Swap, bases: readonly number[]): number[] {
+  if (bytes.length < size) return [];
   const field = (at: number) => ({ name: "", offset: at, size });
   const holds = (at: number) => at >= 0 && bytes.has(field(at)) && bytes.big(field(at)) === from;
   const hinted = offset === undefined ? [] : bases.map((base) => base + offset).filter(holds);
   if (hinted.length > 0) return hinted;
+  // Most buffers are mostly zeros, so the search is for a byte that is not, if there is one.
+  let lead = 0;
+  while (from !== 0n && BigInt.asUintN(8 * lead + 8, from) === 0n) lead++;
+  const [array, byte] = [bytes.bytes(), Number(from >> BigInt(8 * lead) & 0xffn)];
   const found: number[] = [];
-  const low = Number(from & 0xffn);
-  for (
-    let at = 0;
-    at + size <= bytes.length && found.length < MAX_PLACES;
-    at += Math.min(size, 4)
-  ) {
-    if (bytes.u8(at) === low && holds(at)) found.push(at);
+  for (let at = lead - 1; found.length < MAX_PLACES && (at = array.indexOf(byte, at + 1)) >= 0;) {
+    if ((at - lead) % Math.min(size, 4) === 0 && holds(at - lead)) found.push(at - lead);
   }
   return found;
 }
@@ -87,6 +95,8 @@ function repaired(step: Step, original: Step, { model }: Setup, arena: Arena): S
 
 /** Each gives the step with the swap made in one place. */
 function editsOf(source: Source, step: Step, swap: Swap): (() => Step)[] {
+  const numbers = NUMBERS_OF.get(step.op);
+  if (!numbers) return [];
   const { setup, arena } = source;
   const { size, from, to } = swap;
   const buffersOf = (
@@ -103,10 +113,7 @@ function editsOf(source: Source, step: Step, swap: Swap): (() => Step)[] {
       return repaired(copy, step, setup, arena);
     })
   );
-  const { required, optional } = OP_FIELDS[step.op];
-  const inFields = NUMBER_FIELDS.filter((key) =>
-    (required.includes(key) || optional.includes(key)) && BigInt(step[key] ?? -1) === from
-  )
+  const inFields = numbers.filter((key) => BigInt(step[key] ?? -1) === from)
     .map((key) => () => {
       const value = BigInt.asUintN(Math.min(FIELD_BITS[key], setup.model === "lp64" ? 64 : 32), to);
       return step.with({ [key]: FIELD_BITS[key] === 64 ? value : Number(value) });
@@ -125,6 +132,7 @@ export function substituted(
   const first = random.below(steps.length);
   for (let n = 0; n < steps.length; n++) {
     const index = (first + n) % steps.length;
+
     const edits = editsOf(source, steps[index], swap);
     if (edits.length > 0) {
       return steps.with(index, random.pick(edits)()).map((step) =>
