@@ -161,19 +161,25 @@ do_fxrstor(const struct fxsave_state *area)
 	__builtin_memcpy(REGS->fx_xmm, area->fx_xmm, sizeof (area->fx_xmm));
 }
 
+static inline bool
+is_zero(const void *p, size_t size)
+{
+	return (*(const uint8_t *)p == 0 && __builtin_memcmp(p, ZEROS, size) == 0);
+}
+
 static uint64_t
 in_use(void)
 {
 	uint64_t bits = (SHARED(IN_USE) & (HW_X87 | HW_SSE)) | (SHARED(TOUCHED) & HW_TILE_DATA);
 
-	if (__builtin_memcmp(REGS, &HARDWARE_INITIAL, X87_WORDS) != 0 ||
-	    __builtin_memcmp(REGS->fx_st, ZEROS, sizeof (REGS->fx_st)) != 0)
+	if (REGS->fx_fcw != HARDWARE_INITIAL.fx_fcw || !is_zero(&REGS->fx_fsw, X87_WORDS - sizeof (REGS->fx_fcw)) ||
+	    !is_zero(REGS->fx_st, sizeof (REGS->fx_st)))
 		bits |= HW_X87;
-	if (__builtin_memcmp(REGS->fx_xmm, ZEROS, sizeof (REGS->fx_xmm)) != 0)
+	if (!is_zero(REGS->fx_xmm, sizeof (REGS->fx_xmm)))
 		bits |= HW_SSE;
 	EACH_COMPONENT(c) {
 		if ((SHARED(IN_USE) & c->bit) ||
-		    ((SHARED(TOUCHED) & c->bit) && __builtin_memcmp(IMAGE(c), ZEROS, c->size) != 0))
+		    ((SHARED(TOUCHED) & c->bit) && !is_zero(IMAGE(c), c->size)))
 			bits |= c->bit;
 	}
 	return (bits);
@@ -205,7 +211,7 @@ do_xsave(struct xsave_state *area, uint64_t mask, bool optimised)
 static bool
 is_valid_tile_config(const uint8_t *config)
 {
-	bool valid = config[0] == 1 && __builtin_memcmp(config + 2, ZEROS, 14) == 0;
+	bool valid = config[0] == 1 && is_zero(config + 2, 14);
 
 	for (int tile = 0; tile < 16; tile++) {
 		int width = config[16 + 2 * tile] | config[17 + 2 * tile] << 8, rows = config[48 + tile];

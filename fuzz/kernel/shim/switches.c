@@ -18,7 +18,7 @@ static struct schedule { int32_t points[2], sites[2]; } plan;
 static int points_passed;
 
 struct snapshot {
-	struct piece { void *at; size_t size; uint32_t slot_bit; } pieces[MAX_PIECES];
+	struct piece { uint8_t *at, *copy; size_t size; uint32_t slot_bit; } pieces[MAX_PIECES];
 	size_t count, used;
 	/* The slots that it leaves out. */
 	uint32_t omitted;
@@ -61,22 +61,27 @@ hx_preempt(void)
 	hx_caller = caller;
 }
 
-void
+static __attribute__((noinline)) void
+take_switch(int i)
+{
+	plan.sites[i] = hx_site();
+	hx_preempt();
+}
+
+inline void
 hx_point(bool sleeps)
 {
+	int point = points_passed;
+
 	if (sleeps && hx_switching)
 		hx_crash("a context operation sleeps");
 	if (!hx_armed || hx_switching)
 		return;
 	if (!sleeps && (curthread->t_preempt > 0 || hx_interrupts_off || hx_pil > 0))
 		return;
-	for (int i = 0; i < 2; i++) {
-		if (plan.points[i] == points_passed) {
-			plan.sites[i] = hx_site();
-			hx_preempt();
-		}
-	}
 	points_passed++;
+	if (point == plan.points[0] || point == plan.points[1])
+		take_switch(point == plan.points[1]);
 }
 
 /* Either may be NOBODY. */
@@ -151,25 +156,41 @@ visit_everything(visitor_t *visit)
 	hx_visit_services(visit);
 }
 
+/* Most pieces are one number, which is not worth a call. */
+static inline void
+copy_piece(void *to, const void *from, size_t size)
+{
+	if (size == 4 || size == 8) {
+		__builtin_memcpy(to, from, 4);
+		__builtin_memcpy((uint8_t *)to + size - 4, (const uint8_t *)from + size - 4, 4);
+	} else {
+		__builtin_memcpy(to, from, size);
+	}
+}
+
+static inline bool
+is_same_piece(const struct piece *p)
+{
+	if (p->size != 4 && p->size != 8)
+		return (__builtin_memcmp(p->at, p->copy, p->size) == 0);
+	return (__builtin_memcmp(p->at, p->copy, 4) == 0 &&
+	    __builtin_memcmp(p->at + p->size - 4, p->copy + p->size - 4, 4) == 0);
+}
+
 static void
 record_piece(void *at, size_t size)
 {
 	uint32_t slot_bit = slot_of(at) < 0 ? 0 : 1U << slot_of(at);
+	/* A copy is quickest when it lies in its cache lines as the original does. */
+	size_t offset = recording->used + ((uintptr_t)at - recording->used) % 64;
 
 	if (size == 0 || (slot_bit & recording->omitted))
 		return;
-	if (recording->count == MAX_PIECES || size > SNAPSHOT_SIZE - recording->used)
+	if (recording->count == MAX_PIECES || offset + size > SNAPSHOT_SIZE)
 		__builtin_trap();
-	/* One copy of neighbours is quicker than two. */
-	if (recording->count > 0 && slot_bit == 0 && (uint8_t *)recording->pieces[recording->count - 1].at +
-	    recording->pieces[recording->count - 1].size == at) {
-		recording->pieces[recording->count - 1].size += size;
-	} else {
-		recording->pieces[recording->count++] =
-		    (struct piece){ at, size, slot_bit };
-	}
-	__builtin_memcpy(recording->bytes + recording->used, at, size);
-	recording->used += size;
+	recording->pieces[recording->count++] = (struct piece){ at, recording->bytes + offset, size, slot_bit };
+	copy_piece(recording->bytes + offset, at, size);
+	recording->used = offset + size;
 }
 
 static void
@@ -183,31 +204,25 @@ take_snapshot(struct snapshot *into, uint32_t omitted)
 	visit_everything(record_piece);
 }
 
+#define	EACH_WRITTEN_PIECE(p, snapshot) \
+	for (const struct piece *p = (snapshot)->pieces, *end = p + (snapshot)->count; p < end; p++) \
+		if (!(p->slot_bit & ~written))
+
 static void
 go_back(const struct snapshot *to)
 {
-	const uint8_t *bytes = to->bytes;
-
-	for (size_t i = 0; i < to->count; bytes += to->pieces[i++].size) {
-		if (!(to->pieces[i].slot_bit & ~written))
-			__builtin_memcpy(to->pieces[i].at, bytes, to->pieces[i].size);
-	}
+	EACH_WRITTEN_PIECE(p, to)
+		copy_piece(p->at, p->copy, p->size);
 }
 
 static bool
 is_same_as(const struct snapshot *other)
 {
-	const uint8_t *bytes = other->bytes;
-
-	if (other->omitted & written)
-		return (false);
-
-	for (size_t i = 0; i < other->count; bytes += other->pieces[i++].size) {
-		if (!(other->pieces[i].slot_bit & ~written) &&
-		    __builtin_memcmp(other->pieces[i].at, bytes, other->pieces[i].size) != 0)
+	EACH_WRITTEN_PIECE(p, other) {
+		if (!is_same_piece(p))
 			return (false);
 	}
-	return (true);
+	return (!(other->omitted & written));
 }
 
 static void
