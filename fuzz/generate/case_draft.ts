@@ -30,6 +30,7 @@ export class CaseDraft implements Draft, Generated {
   switches = 0;
   /** How many more steps may be given them. */
   switchedSteps = 0;
+  switchBoost = 1;
 
   constructor(
     readonly random: Random,
@@ -63,7 +64,7 @@ export class CaseDraft implements Draft, Generated {
 
   addPerhapsSwitched(step: Step): void {
     const isChosen = this.switchedSteps > 0 && !isOfDebugger(step) &&
-      this.random.percent(SWITCH_ODDS[step.op] ?? 0);
+      this.random.percent(this.switchBoost * (SWITCH_ODDS[step.op] ?? 0));
     if (!isChosen) return this.add(step);
     this.add(step.with({ switches: this.switches }));
     const left = this.switchedSteps - 1;

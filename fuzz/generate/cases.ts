@@ -23,6 +23,7 @@ import { Machine } from "../../lib/oracle/machine.ts";
 import { CaseDraft, type Generated } from "./case_draft.ts";
 import { MADE_UP_CPUS } from "./made_up.ts";
 import {
+  FIRST_LATE_CASE,
   OTHER_LIMITS,
   READS,
   RECENT,
@@ -100,15 +101,16 @@ export class CaseGenerator {
     const parent = mutates ? kept[keptCount - 1 - random.below(among)] : undefined;
     const setup = this.#someSetup(random, parent?.setup);
     const draft = this.#draft(random, setup);
-    const odds = index < SWITCHING.lateFrom ? SWITCHING.early : SWITCHING.late;
+    const odds = index < FIRST_LATE_CASE ? SWITCHING.early : SWITCHING.late;
     if (this.scope.switches && random.percent(odds.cases)) {
       draft.switches = random.percent(odds.twice) ? 2 : 1;
       draft.switchedSteps = odds.steps;
+      draft.switchBoost = odds.boost;
     }
 
     // A refusal changes nothing, so one case can try many checks in a row.
     const isOfRefusals = !parent && this.#writes.length > 0 &&
-      random.percent(index < SWITCHING.lateFrom ? 20 : 8);
+      random.percent(index < FIRST_LATE_CASE ? 20 : 8);
     if (isOfRefusals) {
       draft.spoils = 95;
       for (let count = 0; count < REFUSALS; count++) draft.addOneOf(this.#writes);

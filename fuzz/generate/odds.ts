@@ -69,16 +69,24 @@ export const OTHER_LIMITS: Record<Model, bigint[]> = {
   ilp32: [0xc0000000n, 0x80000000n, 1n << 32n, 0x200n],
 };
 
+export interface Switching {
+  /** In a hundred cases, how many have steps with switches, and how many of those have two in a step. */
+  readonly cases: number;
+  readonly twice: number;
+  /** How many such steps a case may have, and what SWITCH_ODDS are multiplied by. */
+  readonly steps: number;
+  readonly boost: number;
+}
+
 /**
- * In a hundred cases, how many have steps with switches, how many of those have two in a step, and
- * how many such steps they may have. Most
- * faults need none and show in the first cases, so the costly pairs wait until those are done.
+ * Most faults need no switch and show in the first cases, so the costly pairs wait until those are
+ * done. They are then put close together, since a switch wipes out states that other faults need.
  */
-export const SWITCHING = {
-  early: { cases: 50, twice: 10, steps: 1 },
-  late: { cases: 90, twice: 100, steps: 3 },
-  lateFrom: 16_000,
+export const SWITCHING: Record<"early" | "late", Switching> = {
+  early: { cases: 50, twice: 10, steps: 1, boost: 1 },
+  late: { cases: 60, twice: 100, steps: 16, boost: 2 },
 };
+export const FIRST_LATE_CASE = 16_000;
 /** In a hundred steps of such a case, how many are chosen. Known races are slow to recognise. */
 export const SWITCH_ODDS: Record<string, number> = {
   ...Object.fromEntries(
