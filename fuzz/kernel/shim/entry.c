@@ -329,7 +329,7 @@ guarded(int (*work)(void))
 }
 
 /* One run of the call under way. */
-int
+void
 hx_attempt(void)
 {
 
@@ -346,7 +346,6 @@ hx_attempt(void)
 	/* An imbalance is reported once, and then mended. */
 	SHARED(PREEMPT) = curthread->t_preempt;
 	curthread->t_preempt = 0;
-	return (call.result);
 }
 
 void
@@ -359,19 +358,17 @@ hx_settle(void)
 static int
 enter(int entry, int a, int b, uint8_t *bytes)
 {
-	int result;
-
 	call.entry = entry;
 	call.a = a;
 	call.b = b;
 	call.bytes = bytes;
 	curthread = &threads[SHARED(CURRENT)];
-	if (SHARED(SWITCHES) > 0 && SHARED(CURRENT) != HX_DEBUGGER) {
-		if (SHARED(FIRST_POINT) == NOBODY)
-			hx_explore(SHARED(SWITCHES));
+	if (SHARED(SWITCHES) == 0 || SHARED(CURRENT) == HX_DEBUGGER) {
+		hx_attempt();
+	} else if (SHARED(FIRST_POINT) != NOBODY || hx_explore(SHARED(SWITCHES))) {
 		hx_plan(SHARED(FIRST_POINT), SHARED(SECOND_POINT));
+		hx_attempt();
 	}
-	result = hx_attempt();
 	for (int i = 0; i < HX_DEBUGGER; i++) {
 		uint_t flags = lwps[i].lwp_pcb.pcb_fpu.fpu_flags;
 
@@ -381,7 +378,7 @@ enter(int entry, int a, int b, uint8_t *bytes)
 		    (flags & ~(FPU_EN | FPU_VALID | FPU_KERNEL) ? HX_FPU_OTHER : 0);
 		(&SHARED(UPDATES))[i] = PCB_NEED_UPDATE_FPU(&lwps[i].lwp_pcb);
 	}
-	return (result);
+	return (call.result);
 }
 
 HX_EXPORT int

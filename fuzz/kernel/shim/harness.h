@@ -85,14 +85,14 @@ extern int hx_pil;
 void hx_point(bool);
 void hx_switch_out(void), hx_switch_in(void), hx_preempt(void);
 void hx_plan(int, int);
-void hx_explore(int);
+bool hx_explore(int);
 
 /* entry.c */
 extern struct hx_threads {
 	kthread_t threads[HX_THREADS];
 	klwp_t lwps[HX_THREADS];
 } hx;
-int hx_attempt(void);
+void hx_attempt(void);
 void hx_settle(void);
 void hx_visit_call(visitor_t *);
 

@@ -251,7 +251,7 @@ try_schedule(int first, int second)
 
 	go_back(&before);
 	hx_plan(first, second);
-	(void) hx_attempt();
+	hx_attempt();
 	SHARED(RUNS)++;
 	if (latest.count > 0 && is_same_as(&latest))
 		return (points_passed);
@@ -270,8 +270,11 @@ try_schedule(int first, int second)
 	return (points_passed);
 }
 
-/* Leaves everything as it was. Single switches come first, since they make the plainer finding. */
-void
+/*
+ * Leaves everything as it was, unless the call has no point: it has then been made, and this returns
+ * false. Single switches come first, since they make the plainer finding.
+ */
+bool
 hx_explore(int switches)
 {
 	static int passed_after[MAX_RUNS];
@@ -280,11 +283,11 @@ hx_explore(int switches)
 	written = latest.count = 0;
 	take_snapshot(&before, 0);
 	hx_plan(INT32_MAX, NOBODY);
-	(void) hx_attempt();
-	if ((count = MIN(points_passed, MAX_RUNS)) > 0) {
-		hx_settle();
-		take_snapshot(&unswitched, 0);
-	}
+	hx_attempt();
+	if ((count = MIN(points_passed, MAX_RUNS)) == 0)
+		return (false);
+	hx_settle();
+	take_snapshot(&unswitched, 0);
 	for (int first = 0; first < count; first++)
 		passed_after[first] = try_schedule(first, NOBODY);
 	for (int first = 0; switches > 1 && first < count; first++) {
@@ -292,4 +295,5 @@ hx_explore(int switches)
 			(void) try_schedule(first, second);
 	}
 	go_back(&before);
+	return (true);
 }
