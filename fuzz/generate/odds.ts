@@ -84,7 +84,7 @@ export interface Switching {
  */
 export const SWITCHING: Record<"early" | "late", Switching> = {
   early: { cases: 50, twice: 10, steps: 1, boost: 1 },
-  late: { cases: 60, twice: 100, steps: 16, boost: 2 },
+  late: { cases: 70, twice: 100, steps: 16, boost: 2 },
 };
 export const FIRST_LATE_CASE = 16_000;
 /** In a hundred steps of such a case, how many are chosen. Known races are slow to recognise. */
@@ -92,8 +92,8 @@ export const SWITCH_ODDS: Record<string, number> = {
   ...Object.fromEntries(
     OPS.filter((op) => OP_FIELDS[op].optional.includes("switches")).map((op) => [op, 55]),
   ),
-  "thread.setcw": 2,
-  "trap.x87": 2,
+  "thread.setcw": 1,
+  "trap.x87": 1,
   "thread.resume": 8,
   "kfpu.alloc": 4,
   "xregs.get": 10,

@@ -173,6 +173,7 @@ export class Span {
   /** Of all the bytes, or of a range. For no more than ZEROS has. */
   isZero(offset = 0, length: number = this.length): boolean {
     if (length > LOOP_LIMIT || length & 3) {
+      if (length > 0 && this.u8(offset) !== 0) return false;
       return this.slice(offset, length).equals(ZEROS.slice(0, length));
     }
     const { view } = this;
