@@ -5,7 +5,7 @@ import { type Case, isOfDebugger, type Op, type Setup, Step } from "../../lib/ca
 import type { Machine } from "../../lib/oracle/machine.ts";
 import type { Outcome } from "../../lib/rules/outcome.ts";
 import type { Draft } from "./draft.ts";
-import { SWITCH_ODDS } from "./odds.ts";
+import type { Switching } from "./odds.ts";
 import type { Random } from "./random.ts";
 import { makeStep } from "./steps.ts";
 
@@ -26,11 +26,10 @@ export class CaseDraft implements Draft, Generated {
   readonly system: System;
   open = true;
   spoils = 45;
-  /** How many switches the next suitable step may be given. */
-  switches = 0;
-  /** How many more steps may be given them. */
-  switchedSteps = 0;
-  switchBoost = 1;
+  /** How many switches a chosen step is given, and how many more steps may be chosen. */
+  #switches = 0;
+  #switchedSteps = 0;
+  #switchOdds: Switching["odds"] = {};
 
   constructor(
     readonly random: Random,
@@ -62,15 +61,21 @@ export class CaseDraft implements Draft, Generated {
     }
   }
 
+  allowSwitches({ twice, steps, odds }: Switching): void {
+    this.#switches = this.random.percent(twice) ? 2 : 1;
+    this.#switchedSteps = steps;
+    this.#switchOdds = odds;
+  }
+
   addPerhapsSwitched(step: Step): void {
-    const isChosen = this.switchedSteps > 0 && !isOfDebugger(step) &&
-      this.random.percent(this.switchBoost * (SWITCH_ODDS[step.op] ?? 0));
+    const isChosen = this.#switchedSteps > 0 &&
+      this.random.percent(this.#switchOdds[step.op] ?? 0) && !isOfDebugger(step);
     if (!isChosen) return this.add(step);
-    this.add(step.with({ switches: this.switches }));
-    const left = this.switchedSteps - 1;
-    this.switchedSteps = 0;
+    this.add(step.with({ switches: this.#switches }));
+    const left = this.#switchedSteps - 1;
+    this.#switchedSteps = 0;
     this.addConsequences();
-    this.switchedSteps = left;
+    this.#switchedSteps = left;
   }
 
   /** Ends the thread that took the last steps, to see that all it had is freed. */

@@ -23,12 +23,13 @@ import { Machine } from "../../lib/oracle/machine.ts";
 import { CaseDraft, type Generated } from "./case_draft.ts";
 import { MADE_UP_CPUS } from "./made_up.ts";
 import {
+  EARLY_SWITCHING,
   FIRST_LATE_CASE,
+  LATE_SWITCHING,
   OTHER_LIMITS,
   READS,
   RECENT,
   REFUSALS,
-  SWITCHING,
   THEMES,
   WEIGHTS,
   WRITES,
@@ -101,12 +102,8 @@ export class CaseGenerator {
     const parent = mutates ? kept[keptCount - 1 - random.below(among)] : undefined;
     const setup = this.#someSetup(random, parent?.setup);
     const draft = this.#draft(random, setup);
-    const odds = index < FIRST_LATE_CASE ? SWITCHING.early : SWITCHING.late;
-    if (this.scope.switches && random.percent(odds.cases)) {
-      draft.switches = random.percent(odds.twice) ? 2 : 1;
-      draft.switchedSteps = odds.steps;
-      draft.switchBoost = odds.boost;
-    }
+    const switching = index < FIRST_LATE_CASE ? EARLY_SWITCHING : LATE_SWITCHING;
+    if (this.scope.switches && random.percent(switching.cases)) draft.allowSwitches(switching);
 
     // A refusal changes nothing, so one case can try many checks in a row.
     const isOfRefusals = !parent && this.#writes.length > 0 &&

@@ -73,34 +73,51 @@ export interface Switching {
   /** In a hundred cases, how many have steps with switches, and how many of those have two in a step. */
   readonly cases: number;
   readonly twice: number;
-  /** How many such steps a case may have, and what SWITCH_ODDS are multiplied by. */
+  /** How many such steps a case may have. */
   readonly steps: number;
-  readonly boost: number;
+  /** In a hundred steps of each operation, how many are chosen. */
+  readonly odds: Readonly<Record<string, number>>;
 }
 
+function switchOdds(usual: number, others: Partial<Record<Op, number>>): Record<string, number> {
+  const ops = OPS.filter((op) => OP_FIELDS[op].optional.includes("switches"));
+  // These two have known races, which are slow to recognise.
+  const known = { "thread.setcw": 2, "trap.x87": 2 };
+  return { ...Object.fromEntries(ops.map((op) => [op, usual])), ...known, ...others };
+}
+
+/** Most faults need one switch at most, and show in the first cases. */
+export const EARLY_SWITCHING: Switching = {
+  cases: 50,
+  twice: 10,
+  steps: 1,
+  odds: switchOdds(55, {
+    "thread.resume": 8,
+    "kfpu.alloc": 4,
+    "xregs.get": 10,
+    "thread.exec": 70,
+    "kfpu.begin": 70,
+    "kfpu.end": 70,
+    "kernel.call": 80,
+  }),
+};
+
 /**
- * Most faults need no switch and show in the first cases, so the costly pairs wait until those are
- * done. They are then put close together, since a switch wipes out states that other faults need.
+ * The costly pairs come afterwards, most of all in the calls that have many. They are put close
+ * together, since a switch wipes out states that other faults need.
  */
-export const SWITCHING: Record<"early" | "late", Switching> = {
-  early: { cases: 50, twice: 10, steps: 1, boost: 1 },
-  late: { cases: 70, twice: 100, steps: 16, boost: 2 },
+export const LATE_SWITCHING: Switching = {
+  cases: 70,
+  twice: 100,
+  steps: 16,
+  odds: switchOdds(100, {
+    "thread.resume": 8,
+    "kfpu.alloc": 30,
+    "fpregs.get": 20,
+    "trap.simd": 20,
+  }),
 };
 export const FIRST_LATE_CASE = 16_000;
-/** In a hundred steps of such a case, how many are chosen. Known races are slow to recognise. */
-export const SWITCH_ODDS: Record<string, number> = {
-  ...Object.fromEntries(
-    OPS.filter((op) => OP_FIELDS[op].optional.includes("switches")).map((op) => [op, 55]),
-  ),
-  "thread.setcw": 1,
-  "trap.x87": 1,
-  "thread.resume": 8,
-  "kfpu.alloc": 4,
-  "xregs.get": 10,
-  "thread.exec": 70,
-  "kfpu.begin": 70,
-  "kfpu.end": 70,
-  "kernel.call": 80,
-};
+
 /** A new branch is likeliest behind the cases that were kept last. */
 export const RECENT = 8;
