@@ -28,6 +28,8 @@ import { Pool } from "./pool.ts";
 const CRASHES_PER_DEATH = 100;
 /** Of the cases whose answers are the oracle's, one in this many is held to the properties too. */
 const PROPERTY_SAMPLE = 64;
+/** In this many, every internal difference is followed up. A harmless one recurs, and would halve the speed. */
+const EAGER_CASES = 5000;
 
 export class KernelLoop extends Loop {
   readonly #court: Court;
@@ -144,7 +146,10 @@ export class KernelLoop extends Loop {
       if (!isAsExpected(next.outcomes, actual)) await this.#examine(next, actual, report);
       return { steps, comparisons: seen };
     };
-    if (internal !== undefined && target.ops.length === OPS.length && random.percent(30)) {
+    if (
+      internal !== undefined && target.ops.length === OPS.length &&
+      random.percent(position < EAGER_CASES ? 100 : 30)
+    ) {
       await run(sample.steps.slice(0, internal + 1));
     }
     if (comparisons) {

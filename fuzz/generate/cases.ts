@@ -67,6 +67,7 @@ const CREATE_SECOND_THREAD = new Map(
   THREAD_KINDS.map((kind) => [kind, new Step("thread.create").with({ thread: 1, kind })]),
 );
 const SWITCH_TO_SECOND_THREAD = new Step("thread.switch").with({ thread: 1 });
+const FORK_THIRD_THREAD = new Step("thread.create").with({ thread: 2, kind: "fork" });
 const ALLOCATE = new Step("kfpu.alloc");
 
 export class CaseGenerator {
@@ -115,20 +116,32 @@ export class CaseGenerator {
       return draft;
     }
     if (parent) this.#replayChanged(draft, parent.steps, theme);
-    else if (random.percent(elsewhere)) {
-      draft.add(CREATE_SECOND_THREAD.get(random.pick(kinds))!);
-      draft.add(SWITCH_TO_SECOND_THREAD);
-      // There is little else for a kernel thread to do.
-      if (!draft.system.isUser && theme.includes("kfpu.begin")) draft.addOneOf(["kfpu.begin"]);
-    }
+    else if (random.percent(elsewhere)) this.#moveTo(draft, random.pick(kinds), theme);
     if (!parent && theme.includes("kfpu.alloc") && random.percent(50)) draft.add(ALLOCATE);
     for (let count = parent ? random.below(4) : 3 + random.below(12); count > 0; count--) {
       const step = draft.addOneOf(theme);
-      if (step && !step.op.endsWith(".get") && random.percent(35)) draft.addOneOf(this.#reads);
+      const readOdds = step?.op === "thread.create" ? 70 : 35;
+      if (step && !step.op.endsWith(".get") && random.percent(readOdds)) {
+        draft.addOneOf(this.#reads);
+      }
     }
     draft.addOneOf(this.#reads);
     if (this.scope.ops.length === OPS.length && random.percent(30)) draft.addTeardown();
     return draft;
+  }
+
+  /** Goes on in a new thread. */
+  #moveTo(draft: CaseDraft, kind: ThreadKind, theme: readonly Op[]): void {
+    draft.add(CREATE_SECOND_THREAD.get(kind)!);
+    draft.add(SWITCH_TO_SECOND_THREAD);
+    // There is little else for a kernel thread to do.
+    if (!draft.system.isUser && theme.includes("kfpu.begin")) draft.addOneOf(["kfpu.begin"]);
+    // Only a thread that has never run leaves its child the plain copy of its save area.
+    if (kind === "agent" && this.scope.ops.length === OPS.length && draft.random.percent(20)) {
+      draft.addOneOf(["fpregs.set"]);
+      draft.add(FORK_THIRD_THREAD);
+      draft.addOneOf(["fpregs.get", "xregs.get"]);
+    }
   }
 
   #draft(random: Random, setup: Setup): CaseDraft {

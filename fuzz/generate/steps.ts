@@ -119,12 +119,12 @@ function endKernelUse(draft: Draft, step: Step): Step | undefined {
   return step;
 }
 
-function callEntryPoint(draft: Draft, step: Step): Step | undefined {
-  const { random, system } = draft;
-  // Most such calls end the case, and the rarest checks are on kernel use.
-  if (system.task.kernelMode === undefined && random.percent(60)) return undefined;
-  step.entry = random.percent(30) ? "fpu_proc_xregs_set" : random.pick(ENTRY_POINTS);
-  const caller = random.below(5);
+function callEntryPoint(draft: Draft, step: Step): Step {
+  const { random } = draft;
+
+  step.entry = random.percent(15) ? "fpu_proc_xregs_set" : random.pick(ENTRY_POINTS);
+  // Most calls for another thread end the case.
+  const caller = random.below(8);
   if (caller === 0) step.thread = someThread(draft, true) ?? UNSET;
   if (caller === 1) step.debugger = "lp64";
   if (step.entry !== "fpu_proc_xregs_set") return step;

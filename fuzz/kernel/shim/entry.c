@@ -297,7 +297,8 @@ run_call(void)
 	hx_caller = 0;
 	if ((curthread->t_flag & ~T_KFPU) != OTHER_FLAGS(T_KFPU))
 		hx_crash("a bit of t_flag other than T_KFPU was changed");
-	if (hx_pil != 0 || (hx_interrupts_off && !is_trap))
+	/* fpexterrflt turns them on for its caller, and fpsimderrflt does not. */
+	if (hx_pil != 0 || (hx_interrupts_off && call.entry != HX_SIMD_TRAP))
 		hx_crash("returned with interrupts blocked");
 	/* A lock may be held from kernel_fpu_begin to kernel_fpu_end. */
 	if (hx_locks_held() != 0 && !(curthread->t_flag & T_KFPU) && !is_switch)
