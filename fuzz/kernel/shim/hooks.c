@@ -76,17 +76,23 @@ UNDEFINED(builtin_unreachable, "unreachable code was reached")
 
 COPY(__asan_memcpy) COPY(__asan_memmove) FILL(__asan_memset)
 
+static __attribute__((noinline)) void
+note_block(uintptr_t caller)
+{
+	if (hx_fuel < 0) {
+		hx_caller = caller;
+		hx_crash("hang: a loop did not end");
+	}
+	discover(OFFSET(caller), 0);
+}
+
 void
 __sanitizer_cov_trace_pc(void)
 {
-	uintptr_t offset = offset_of((uintptr_t)__builtin_return_address(0));
+	uintptr_t caller = (uintptr_t)__builtin_return_address(0);
 
-	if (--hx_fuel < 0) {
-		HERE();
-		hx_crash("hang: a loop did not end");
-	}
-	if (seen[offset] == 0)
-		discover(offset, 0);
+	if (--hx_fuel < 0 || seen[OFFSET(caller)] == 0)
+		note_block(caller);
 }
 
 /* A constant comes first from the compiler, and is logged as the right side. */

@@ -11,11 +11,12 @@ uintptr_t hx_caller;
 /* Blocks burn fuel. A hang is then found the same way on every run, whatever the machine's load. */
 long hx_fuel = INT32_MAX;
 
-static uintptr_t code_start, code_size;
-/* Both by offset in the code: the site's number from 1, and its features seen so far as bits. */
-static uint32_t *site_at;
-/* The library's constructor has blocks too, and runs before anything is attached. */
-static uint8_t all_seen = 3, *seen = &all_seen;
+/* By the low bits of a return address, which tell apart far more code than any fpu.c has. */
+#define	CODE_SIZE	(1 << 22)
+#define	OFFSET(address)	((uintptr_t)(address) % CODE_SIZE)
+/* The site's number from 1, and its features seen so far as bits. */
+static uint32_t site_at[CODE_SIZE];
+static uint8_t seen[CODE_SIZE];
 static struct { const void *at; size_t size; } last_load;
 
 struct comparison {
@@ -26,37 +27,22 @@ struct comparison {
 void
 hx_attach_sites(void)
 {
-	uintptr_t end = 0;
-
-	code_start = UINTPTR_MAX;
-	for (uintptr_t i = 0; i < hx_site_count; i++) {
-		code_start = MIN(code_start, hx_sites[i]);
-		end = MAX(end, hx_sites[i] + 1);
-	}
-	code_size = hx_site_count > 0 ? end - code_start : 0;
-	site_at = hx_reserve(NULL, (code_size + 1) * sizeof (*site_at));
-	seen = hx_reserve(NULL, code_size + 1);
 	for (uintptr_t i = 0; i < hx_site_count; i++)
-		site_at[hx_sites[i] - code_start] = i + 1;
-}
-
-static uintptr_t
-offset_of(uintptr_t caller)
-{
-	return (MIN(caller - code_start, code_size));
+		site_at[OFFSET(hx_sites[i])] = i + 1;
 }
 
 /* 0 if the latest call did not come from fpu.c. */
 int
 hx_site(void)
 {
-	return (site_at[offset_of(hx_caller)]);
+	return (hx_caller == 0 ? 0 : site_at[OFFSET(hx_caller)]);
 }
 
 static __attribute__((noinline)) void
 discover(uintptr_t offset, int unequal)
 {
-	if (!SHARED(TRACKING) || site_at[offset] == 0 || SHARED(FRESH) == HX_MAX_FRESH)
+	/* The library's constructor has blocks too, and runs before anything is attached. */
+	if (site_at[offset] == 0 || !SHARED(TRACKING) || SHARED(FRESH) == HX_MAX_FRESH)
 		return;
 	seen[offset] |= 1 << unequal;
 	((int32_t *)AREA(FRESH))[SHARED(FRESH)++] = 2 * site_at[offset] + unequal;
@@ -105,10 +91,9 @@ log_comparison(int site, uint64_t left, uint64_t right, int size, bool is_consta
 	SHARED(COMPARISONS)++;
 }
 
-static inline void
-compared(uintptr_t caller, uint64_t left, uint64_t right, int size, bool is_constant)
+static __attribute__((noinline)) void
+note_comparison(uintptr_t offset, uint64_t left, uint64_t right, int size, bool is_constant)
 {
-	uintptr_t offset = offset_of(caller);
 	int unequal = left != right;
 
 	if (!(seen[offset] >> unequal & 1))
@@ -116,6 +101,16 @@ compared(uintptr_t caller, uint64_t left, uint64_t right, int size, bool is_cons
 	if (SHARED(LOGGING) && site_at[offset] < HX_MAX_SITES &&
 	    !((uint8_t *)AREA(SOLVED))[2 * site_at[offset] + !unequal])
 		log_comparison(site_at[offset], left, right, size, is_constant);
+}
+
+static inline void
+compared(uintptr_t caller, uint64_t left, uint64_t right, int size, bool is_constant)
+{
+	uintptr_t offset = OFFSET(caller);
+	int unequal = left != right;
+
+	if (!(seen[offset] >> unequal & 1) || SHARED(LOGGING))
+		note_comparison(offset, left, right, size, is_constant);
 }
 
 void
