@@ -114,6 +114,7 @@ export const LATE_SWITCHING: Switching = {
   odds: switchOdds(100, {
     "thread.resume": 8,
     "kfpu.alloc": 30,
+    "xregs.get": 10,
     "fpregs.get": 20,
     "trap.simd": 20,
   }),
