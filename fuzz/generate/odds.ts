@@ -108,7 +108,7 @@ export const EARLY_SWITCHING: Switching = {
  * together, since a switch wipes out states that other faults need.
  */
 export const LATE_SWITCHING: Switching = {
-  cases: 70,
+  cases: 80,
   twice: 100,
   steps: 16,
   odds: switchOdds(100, {
@@ -119,7 +119,7 @@ export const LATE_SWITCHING: Switching = {
     "trap.simd": 20,
   }),
 };
-export const FIRST_LATE_CASE = 16_000;
+export const FIRST_LATE_CASE = 12_000;
 
 /** A new branch is likeliest behind the cases that were kept last. */
 export const RECENT = 8;
