@@ -1,7 +1,7 @@
 // Works out what change a finding amounts to. Limits and errnos are learnt from fixed cases, and not
 // from the finding, so that every symptom of one change gets the same answer.
 import { type Field, hex, lasting } from "../../lib/base/bytes.ts";
-import type { Case, Step } from "../../lib/cases/step.ts";
+import type { Case } from "../../lib/cases/step.ts";
 import { type Cpu, readCpu } from "../../lib/cpu/profiles.ts";
 import { runCase } from "../../lib/oracle/machine.ts";
 import { OK, type Outcome } from "../../lib/rules/outcome.ts";
@@ -24,13 +24,16 @@ const MAX_FIELDS_TRIED = 4;
 
 /** A step that the target took while it still agreed with the oracle. */
 interface Sample {
-  readonly step: Step;
+  readonly c: Case;
+  readonly index: number;
   readonly expected: Outcome;
   readonly errno: string;
   readonly mismatch?: Mismatch;
 }
 
 const distinct = <T>(items: readonly T[]): T[] => [...new Set(items)];
+const opsOf = (samples: readonly Sample[]): string[] =>
+  distinct(samples.map(({ c, index }) => c.steps[index].op)).sort();
 const subjectOf = (rule: string): string => rule.split(".")[0];
 
 export class Survey {
@@ -81,7 +84,8 @@ export class Survey {
       const [{ expected, mismatch, horizon, amended = Infinity }, actual] = await this.#walk(c);
       for (let i = 0; i < Math.min(horizon, amended, (mismatch?.step ?? Infinity) + 1); i++) {
         samples.push({
-          step: c.steps[i],
+          c,
+          index: i,
           expected: expected[i],
           errno: actual[i].errno,
           mismatch: i === mismatch?.step ? mismatch : undefined,
@@ -104,22 +108,58 @@ export class Survey {
     return shown;
   }
 
-  /** The rules of one subject that now always give this errno, when nothing else is wrong. */
-  async *#byRule({ trace, errno: before }: Outcome, errno: string): AsyncGenerator<Change> {
+  /** Whether another change decides the errno: the target gives it even with the fault mended. */
+  async #isMasked({ c, index, expected, errno }: Sample): Promise<boolean> {
+    if (errno === OK || !expected.trace.refused) return false;
+    for (const slot of slotsOf(c.steps[index], c.setup)) {
+      for (const field of changedFields(slot)) {
+        const bytes = slot.bytes.clone();
+        bytes.copyField(field, slot.baseline);
+        const mended = { ...c, steps: c.steps.with(index, slot.replace(bytes)) };
+        if (runCase(mended, this.terms.variant)[index].errno !== OK) continue;
+        return (await runOne(this.target, mended))[index]?.errno === errno;
+      }
+    }
+    return false;
+  }
+
+  /** Those of the rules that now always give this errno, when nothing else is wrong. */
+  async #alwaysGiving(errno: string, rules: readonly string[]): Promise<string[]> {
     const samples = await (this.#samples ??= this.#gather());
-    const alwaysGives = (id: string) => {
+    const gives = (one: Sample) => one.errno === errno && one.expected.errno !== errno;
+    const kept: string[] = [];
+    for (const id of rules) {
       const alone = samples.filter(({ expected: { trace } }) =>
         rulesIn(trace).includes(id) && trace.faults.every(({ rule }) => rule.id === id)
       );
-      return alone.length > 0 &&
-        alone.every((one) => one.errno === errno && one.expected.errno !== errno);
-    };
+      let holds = alone.some(gives);
+      for (const one of alone) holds &&= gives(one) || await this.#isMasked(one);
+      if (holds) kept.push(id);
+    }
+    return kept;
+  }
+
+  /** All the rules of one subject that have changed alike, and then each of the step's own. */
+  async *#byRule({ trace, errno: before }: Outcome, errno: string): AsyncGenerator<Change> {
     const siblings = RULES.filter(({ id, errno }) =>
       errno === before && subjectOf(id) === subjectOf(trace.rule.id)
     );
-    const rules = before === OK ? [] : siblings.map(({ id }) => id).filter(alwaysGives);
+    const rules = before === OK
+      ? []
+      : await this.#alwaysGiving(errno, siblings.map(({ id }) => id));
     if (rules.length > 0) yield { rules, errno };
-    for (const id of distinct(rulesIn(trace)).filter(alwaysGives)) yield { rules: [id], errno };
+    for (const id of await this.#alwaysGiving(errno, distinct(rulesIn(trace)))) {
+      yield { rules: [id], errno };
+    }
+  }
+
+  /** The last resort: the rule, in each operation where it was seen to give this errno. */
+  async #byOperation(own: Sample): Promise<Change> {
+    const { rule } = own.expected.trace;
+    const seen = (await (this.#samples ??= this.#gather())).filter((one) =>
+      one.mismatch?.key === "errno" && one.errno === own.errno && one.expected.trace.rule === rule
+    );
+    return { rules: [rule.id], ops: opsOf([own, ...seen]), errno: own.errno };
   }
 
   /** The bits of a field that are now refused, tried one at a time. */
@@ -177,11 +217,10 @@ export class Survey {
     const pairs = seen.map(({ mismatch }) => mismatch!.values!);
     const always = (of: (pair: readonly [bigint, bigint]) => bigint) =>
       pairs.every((pair) => of(pair) === of(values));
-    const ops = distinct(seen.map(({ step }) => step.op)).sort();
     const rules = distinct(rulesIn(own.expected.trace)).filter((id) =>
       seen.every(({ expected }) => rulesIn(expected.trace).includes(id))
     );
-    const where = { answer, ops, ...rules.length > 0 && { rules } };
+    const where = { answer, ops: opsOf(seen), ...rules.length > 0 && { rules } };
     if (always(([, actual]) => actual)) {
       return {
         ...where,
@@ -203,17 +242,16 @@ export class Survey {
     { mismatch, actual, walk }: Judgement,
   ): AsyncGenerator<Change | undefined> {
     const index = mismatch!.step;
-    const [step, expected, { errno }] = [c.steps[index], walk.expected[index], actual[index]];
-    if (mismatch!.key !== "errno") {
-      return yield await this.#byValue({ step, expected, errno, mismatch });
-    }
+    const [expected, { errno }] = [walk.expected[index], actual[index]];
+    const own = { c, index, expected, errno, mismatch };
+    if (mismatch!.key !== "errno") return yield await this.#byValue(own);
     yield* (await this.#movedLimits()).map(({ change }) => change);
     if (expected.trace.refused) yield* this.#byRule(expected, errno);
     if (errno !== OK) yield* this.#byBits(c, index, errno);
     if (!expected.trace.refused) yield* this.#byRule(expected, errno);
     // A check that was dropped shows as whatever the next one says.
     if (errno !== OK && expected.trace.refused) yield* this.#byRule(expected, OK);
-    yield { rules: [expected.trace.rule.id], ops: [step.op], errno };
+    yield await this.#byOperation(own);
   }
 
   /** The first candidate that, once accepted, gets the case past its mismatch. */

@@ -178,7 +178,7 @@ const DELIBERATE = [
   ],
   [
     ["fpu_proc_xregs_xcr_valid", "xcr->prx_xcr_xfd == 0", "true"],
-    /xregs.xfd is no longer refused/,
+    /xregs.xfd is no longer refused$/m,
     ["fpu_proc_xregs_xcr_valid", "xcr->prx_xcr_pad[1] == 0", "true"],
   ],
   [
