@@ -11,6 +11,9 @@
 #include <stddef.h>
 #include <sys/mman.h>
 #include <unistd.h>
+#ifdef __x86_64__
+#include <cpuid.h>
+#endif
 
 void hx_crash(const char *, ...) __attribute__((noreturn));
 
@@ -26,6 +29,41 @@ static sigjmp_buf escape;
 static pthread_t caller;
 static volatile sig_atomic_t inside;
 
+/*
+ * Linux resets the host's own PKRU for a signal handler, and a jump out of one leaves it so. The
+ * runtime keeps its compiled code behind a protection key, and would then fault on it.
+ */
+#ifdef __x86_64__
+static unsigned int caller_keys;
+static int has_keys;
+
+static void
+detect_keys(void)
+{
+	unsigned int eax, ebx, ecx, edx;
+
+	has_keys = __get_cpuid_count(7, 0, &eax, &ebx, &ecx, &edx) && (ecx & bit_OSPKE);
+}
+
+static void
+save_keys(void)
+{
+	if (has_keys)
+		__asm__ volatile("rdpkru" : "=a" (caller_keys) : "c" (0) : "rdx");
+}
+
+static void
+restore_keys(void)
+{
+	if (has_keys)
+		__asm__ volatile("wrpkru" : : "a" (caller_keys), "c" (0), "d" (0) : "memory");
+}
+#else
+static void detect_keys(void) {}
+static void save_keys(void) {}
+static void restore_keys(void) {}
+#endif
+
 static void
 on_signal(int number, siginfo_t *info, void *context)
 {
@@ -33,8 +71,10 @@ on_signal(int number, siginfo_t *info, void *context)
 
 	while (SIGNALS[i].number != number)
 		i++;
-	if (inside && pthread_equal(caller, pthread_self()))
+	if (inside && pthread_equal(caller, pthread_self())) {
+		restore_keys();
 		hx_crash("%s", SIGNALS[i].name);
+	}
 
 	/* Not ours: the runtime has uses of its own for these signals. */
 	if (previous[i].sa_flags & SA_SIGINFO) {
@@ -53,6 +93,7 @@ hx_install_guard(void)
 	struct sigaction action = { .sa_flags = SA_SIGINFO | SA_ONSTACK | SA_NODEFER };
 
 	caller = pthread_self();
+	detect_keys();
 	action.sa_sigaction = on_signal;
 	sigemptyset(&action.sa_mask);
 	sigaltstack(&stack, NULL);
@@ -67,6 +108,7 @@ hx_guarded(int (*call)(void))
 
 	if (sigsetjmp(escape, 0) != 0)
 		return (inside = 0);
+	save_keys();
 	inside = 1;
 	result = call();
 	inside = 0;
