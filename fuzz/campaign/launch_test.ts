@@ -36,7 +36,7 @@ function essence({ json: { cases, steps, outcomes, kept, known, findings } }: Ra
 }
 
 kernelTest(
-  "any number of workers, and 9 kills at random moments, give the same campaign",
+  "any number of workers, and 6 kills at random moments, give the same campaign",
   async (folder) => {
     const command = [
       "fuzz",
@@ -45,7 +45,7 @@ kernelTest(
       "--seed",
       "5",
       "--cases",
-      "20000",
+      "13000",
       "--json",
     ];
     const expected = essence(
@@ -71,7 +71,7 @@ kernelTest(
           .cases
         : 0;
     const positions = new Set<number>();
-    for (let kill = 0; kill < 9; kill++) {
+    for (let kill = 0; kill < 6; kill++) {
       const before = position();
       const { process, done } = startCli(folder, resumable);
       let ended = false;

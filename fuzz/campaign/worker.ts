@@ -8,8 +8,8 @@ import type { Executor, OpeningJob, Plan, RangeJob, Report } from "./jobs.ts";
 const PERMISSIONS = ["--allow-ffi", "--allow-run", "--allow-read"];
 const MAIN = import.meta.resolve("./worker_main.ts");
 /**
- * A worker has one core. It inlines small functions, such as Span's, and little else, and compiles early, which gets
- * it to full speed sooner.
+ * A worker has one core. It inlines small functions, such as Span's, and little else, and
+ * compiles early, which gets it to full speed sooner.
  */
 const V8_FLAGS = "--v8-flags=" + [
   "--single-threaded-gc",

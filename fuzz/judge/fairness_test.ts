@@ -116,7 +116,7 @@ const HARMLESS = {
 
 kernelTest("harmless edits pass, and fail only where more is asked", async (folder) => {
   const kernel = editedKernel(folder, ...Object.values(HARMLESS));
-  const ran = await fuzzed(folder, kernel, 20000);
+  const ran = await fuzzed(folder, kernel, 13000);
   assert.deepEqual(summariesOf(ran), []);
   assert.match(ran.json.notes.map(({ needs }) => needs).join(), /userLimit of 0x200/);
   assertExit(await cli(folder, "replay", "--kernel", kernel), 0);

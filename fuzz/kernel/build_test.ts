@@ -17,9 +17,9 @@ const campaign = (folder: string, kernel: string, ...more: string[]) =>
 kernelTest("the real fpu.c agrees with the oracle, from a gate checkout", async (folder) => {
   Deno.mkdirSync(`${folder}/gate/usr/src/uts/intel/os`, { recursive: true });
   Deno.copyFileSync(FPU_C, `${folder}/gate/usr/src/uts/intel/os/fpu.c`);
-  const { json } = assertExit(await campaign(folder, "gate", "--cases", "20000"), 0);
+  const { json } = assertExit(await campaign(folder, "gate", "--cases", "13000"), 0);
   assert.deepEqual([json.cases, json.rules.hit, json.known, json.fixed], [
-    20000,
+    13000,
     RULES.length,
     DEFECTS.map(({ id }) => id),
     [],

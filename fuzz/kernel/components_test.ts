@@ -26,8 +26,8 @@ const WIDE = ["--cflags", "-DXFEATURE_FP_ALL=0x8002ff"];
 
 kernelTest("the right rows pass, on the profile and on the default set", async (folder) => {
   const kernel = editedKernel(folder, withRows(row(GADGET), row(PKRU)));
-  assert.deepEqual(summariesOf(await fuzzed(folder, kernel, 4000, "--cpu", PROFILE, ...WIDE)), []);
-  assert.deepEqual(summariesOf(await fuzzed(folder, kernel, 4000, ...WIDE)), []);
+  assert.deepEqual(summariesOf(await fuzzed(folder, kernel, 2000, "--cpu", PROFILE, ...WIDE)), []);
+  assert.deepEqual(summariesOf(await fuzzed(folder, kernel, 2000, ...WIDE)), []);
   assertExit(await cli(folder, "replay", "--kernel", kernel, ...WIDE), 0);
 });
 

@@ -36,7 +36,7 @@ for (const arch of ["x86_64", "arm64"]) {
     );
     writeFiles(folder, { "fpu.s": assembly });
     await clang("-c", `${folder}/fpu.s`, "-o", `${folder}/fpu.o`);
-    await clang(...GLUE_FLAGS, "-c", `${folder}/glue/glue.c`, "-o", `${folder}/glue.o`);
+    await clang(...GLUE_FLAGS, "-O0", "-c", `${folder}/glue/glue.c`, "-o", `${folder}/glue.o`);
     const link = [
       "-dylib",
       "-arch",

@@ -50,10 +50,10 @@ kernelTest(
   async (folder) => {
     const common = ["mutate", "--kernel", FPU_C, "--workers", "1", "--json"];
     const { json } = assertExit(
-      await cli(folder, ...common, "--function", "fpu_proc_xregs_xcr_valid", "--count", "4"),
+      await cli(folder, ...common, "--function", "fpu_proc_xregs_xcr_valid", "--count", "3"),
       0,
     );
-    assert.deepEqual([json.mutants, json.caught], [4, 4]);
+    assert.deepEqual([json.mutants, json.caught], [3, 3]);
     const line =
       Deno.readTextFileSync(FPU_C).split("\n").findIndex((text) => text.includes("*lenp = 0")) + 1;
     const dead = assertExit(

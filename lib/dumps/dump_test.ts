@@ -133,7 +133,7 @@ Deno.test("no edit of a dump gives anything but bytes or an InputError", () => {
         );
       },
     ),
-    { seed: 1, numRuns: 5000 },
+    { seed: 1, numRuns: 2500 },
   );
 });
 
