@@ -8,6 +8,7 @@ import { runCase } from "../../lib/oracle/machine.ts";
 import { sitesOf } from "../../lib/rules/defects.ts";
 import { CRASH, OK, type Outcome } from "../../lib/rules/outcome.ts";
 import { type Court, investigate } from "../findings/finding.ts";
+import { edgeCases } from "../findings/limits.ts";
 import { problemsIn } from "../findings/problem.ts";
 import { Survey } from "../findings/survey.ts";
 import type { Generated } from "../generate/case_draft.ts";
@@ -64,10 +65,14 @@ export class KernelLoop extends Loop {
   async open({ saved }: OpeningJob, report: Report): Promise<void> {
     const { target, terms, survey } = this.#court;
     const pinned = pinnedProbes(target, terms.pinned);
+    const probes = [
+      ...this.cpu ? [] : probesFor(target),
+      ...edgeCases(terms.accepted, this.cpu ? [this.cpu] : ALL_CPUS.filter(({ name }) => name)),
+    ];
     const cases = [
       ...pinned.map((c) => ({ file: undefined, c })),
       ...saved.map(({ file, json }) => ({ file, c: readCase(JSON.parse(json)) })),
-      ...this.plan.cpu === undefined ? probesFor(target).map((c) => ({ file: undefined, c })) : [],
+      ...probes.map((c) => ({ file: undefined, c })),
     ];
     for (const { file, c } of cases) {
       if (this.clock.isUp && !pinned.includes(c)) break;

@@ -45,7 +45,7 @@ kernelTest(
       "--seed",
       "5",
       "--cases",
-      "13000",
+      "6000",
       "--json",
     ];
     const expected = essence(

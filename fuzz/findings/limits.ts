@@ -16,7 +16,13 @@ import type { Cpu } from "../../lib/cpu/profiles.ts";
 import { runCase } from "../../lib/oracle/machine.ts";
 import { CRASH, OK } from "../../lib/rules/outcome.ts";
 import type { RuleId } from "../../lib/rules/rules.ts";
-import { type ErrnoChange, evaluate, FORMULA_BASES, OVERHANG } from "../judge/change.ts";
+import {
+  type Change,
+  type ErrnoChange,
+  evaluate,
+  FORMULA_BASES,
+  OVERHANG,
+} from "../judge/change.ts";
 import { runOne, supports, type Target } from "../targets/target.ts";
 
 /** A number that a valid buffer can be made to have. */
@@ -81,6 +87,20 @@ function caseOf(knob: Knob, cpu: Cpu, value: number): Case {
     hardware: DEFAULT_HARDWARE,
   };
   return { name: knob.field, setup, steps: [knob.step(value, setup)] };
+}
+
+/** A case on either side of each accepted limit. The generator knows only the oracle's limits. */
+export function edgeCases(accepted: readonly Change[], cpus: readonly Cpu[]): Case[] {
+  return accepted.filter((change) => "errno" in change).flatMap(({ fields, above, atMost }) => {
+    const [knob, formula] = [KNOBS.find(({ field }) => fields?.includes(field)), above ?? atMost];
+    if (!knob || !formula) return [];
+    const [least, most] = knob.range;
+    return cpus.filter((cpu) => cpu.hasXsave).flatMap((cpu) =>
+      [0, 1].map((past) => evaluate(formula, cpu) + past)
+        .filter((value) => value >= least && value <= most)
+        .map((value) => caseOf(knob, cpu, value))
+    );
+  });
 }
 
 /** The greatest value that is accepted, if the least is. */

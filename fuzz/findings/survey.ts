@@ -8,7 +8,7 @@ import { OK, type Outcome } from "../../lib/rules/outcome.ts";
 import { RULES } from "../../lib/rules/rules.ts";
 import { changedFields, slotsOf } from "../generate/baseline.ts";
 import { ALL_CPUS, CaseGenerator, scopeOf } from "../generate/cases.ts";
-import { type Change, fieldName, rulesIn } from "../judge/change.ts";
+import { type Change, coversErrno, type ErrnoChange, fieldName, rulesIn } from "../judge/change.ts";
 import { firstMismatch, type Mismatch, Walk } from "../judge/comparison.ts";
 import type { Judgement } from "../judge/judge.ts";
 import { realised } from "../judge/reality.ts";
@@ -162,6 +162,15 @@ export class Survey {
     return { rules: [rule.id], ops: opsOf([own, ...seen]), errno: own.errno };
   }
 
+  /** Whether the target was seen to accept a step that this says it refuses. */
+  async #isContradicted(change: ErrnoChange, op: string): Promise<boolean> {
+    const variant = { ...this.terms.variant, recordsInputs: true };
+    return (await (this.#samples ??= this.#gather())).some(({ c, index, errno }) =>
+      errno === OK && c.steps[index].op === op &&
+      coversErrno(change, c.steps[index], c.setup, runCase(c, variant)[index].trace)
+    );
+  }
+
   /** The bits of a field that are now refused, tried one at a time. */
   async *#byBits(c: Case, index: number, errno: string): AsyncGenerator<Change> {
     const step = c.steps[index];
@@ -200,9 +209,9 @@ export class Survey {
         }
         const isReserved = changed.name === "mxcsr" &&
           mask === BigInt(~c.setup.cpu.mxcsrMask >>> 0);
-        if (fields.length > 0) {
-          yield { fields: distinct(fields), bits: isReserved ? "reserved" : hex(mask), errno };
-        }
+        const bits = isReserved ? "reserved" : hex(mask);
+        const change = { fields: distinct(fields), bits, errno };
+        if (fields.length > 0 && !await this.#isContradicted(change, step.op)) yield change;
       }
     }
   }

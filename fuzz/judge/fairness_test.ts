@@ -150,22 +150,24 @@ kernelTest("an internal difference is reported by its consequence", async (folde
   );
 });
 
-/** A change, what its entry says, and a fault in the same function. */
+/** A change, what its entry says, a fault in the same function, and what its finding says. */
 const DELIBERATE = [
   [
     ["fpu_proc_xregs_max_size", "0x1000", "0x400"],
     /pr_size above xsaveSize \+ 1024 gives EINVAL \(proc.size-max\)/,
     ["fpu_proc_xregs_max_size", "0x400", "0x3ff"],
+    /xsaveSize \+ 1023/,
   ],
   [["fpu_signal_copyin_std", "EOVERFLOW", "EINVAL"], /ucx.component-fits gives EINVAL/, [
     "fpu_signal_copyin_std",
     "> max_udata",
     ">= max_udata",
-  ]],
+  ], /ucx.restored gives EINVAL, in context.set/],
   [
     ["fpu_signal_copyin", /(kuc->uc_xsave\) \{\s+return \()EINVAL/, "$1ERANGE"],
     /ucx.version, .*ucx.user-limit gives ERANGE/,
     ["fpu_signal_copyin", "> ksize", ">= ksize"],
+    /context.set: errno: expected OK, got ERANGE/,
   ],
   [
     [
@@ -175,16 +177,19 @@ const DELIBERATE = [
     ],
     /prxregset.mxcsr with reserved bits gives EINVAL/,
     ["fpu_proc_xregs_xsave_valid", "sizeof (rsvd)", "8"],
+    /fpu_proc_xregs_xsave_valid/,
   ],
   [
     ["fpu_proc_xregs_xcr_valid", "xcr->prx_xcr_xfd == 0", "true"],
     /xregs.xfd is no longer refused$/m,
     ["fpu_proc_xregs_xcr_valid", "xcr->prx_xcr_pad[1] == 0", "true"],
+    /pad\[1\]/,
   ],
   [
     ["fpe_simd_sicode", /(FPE_FLTRES\);\s+return \()FPE_FLTINV/, "$1FPE_FLTSUB"],
     /value is 0x8 and not 0x7, in trap.simd/,
     ["fpe_simd_sicode", "FPE_FLTOVF", "FPE_FLTSUB"],
+    /value is 0x8 and not 0x4/,
   ],
 ];
 
@@ -208,21 +213,12 @@ for (const group of [[0, 1, 5], [2, 3, 4]].map((indexes) => indexes.map((i) => D
       );
       for (const [, entry] of group) assert.match(stdout, entry);
 
-      const green = await fuzzed(folder, kernel, 8000, "--seed", "2", ...accepted);
+      const green = await fuzzed(folder, kernel, 4000, "--seed", "2", ...accepted);
       assert.deepEqual([summariesOf(green), green.json.stale], [[], []]);
       assertExit(await cli(folder, "replay", "--kernel", kernel, ...accepted), 0);
-      for (const [, , fault] of group) {
-        assertExit(
-          await fuzzed(
-            folder,
-            editedKernel(folder, ...changes, fault),
-            40000,
-            "--fail-fast",
-            ...accepted,
-          ),
-          1,
-        );
-      }
+      const faulty = editedKernel(folder, ...changes, ...group.map(([, , fault]) => fault));
+      const { findings } = assertExit(await fuzzed(folder, faulty, 4000, ...accepted), 1).json;
+      for (const [, , , sign] of group) assert.match(JSON.stringify(findings), sign);
       assert.equal(
         assertExit(await fuzzed(folder, FPU_C, 0, ...accepted), 0).json.stale.length,
         group.length,

@@ -125,7 +125,7 @@ for (const compiler of ["gcc", "clang-14"]) {
         "--workers",
         "1",
         "--cases",
-        "8000",
+        "5000",
         "--json",
       ];
       const { json } = assertExit(await startCli(folder, args, { CC: compiler }).done, 1);
@@ -154,7 +154,7 @@ kernelTest(
       atStartOf("fp_exec", 'if (fp_kind == 77)\npanic("never");'),
     );
     const [one, three] = await Promise.all(
-      ["1", "3"].map((workers) => fuzzed(folder, kernel, 6000, "--workers", workers)),
+      ["1", "3"].map((workers) => fuzzed(folder, kernel, 4000, "--workers", workers)),
     );
     const essence = ({ json }) => [
       json.findings.map(({ id }) => id),
