@@ -8,6 +8,7 @@
 #define	UCX_AT	2624
 #define	BASE	0x10000
 
+void exit(int);
 void hx_attach(int32_t *);
 int hx_call(int, int, int), hx_call_with(int, int, uint8_t *, int, int);
 void hx_map(int, int, uint8_t *, int, int);
@@ -79,8 +80,11 @@ LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 		hx_call_with(HX_SET_XSAVE, 0, (uint8_t *)&context, 0, sizeof (context));
 	hx_map(0, 0, out, 0, sizeof (out));
 	hx_call(HX_SIGNAL_COPYOUT, 0, 0);
-	/* The shim has caught a bad copy, a panic or a failed ASSERT. */
+	/*
+	 * The shim has caught a bad copy, a panic or a failed ASSERT. libFuzzer takes an exit for a
+	 * finding, while a trap would go to the shim's own handler.
+	 */
 	if (SHARED(LOG_USED) > 0)
-		__builtin_trap();
+		exit(1);
 	return (0);
 }

@@ -38,6 +38,7 @@ const GROUPS = {
       ),
       /switched out .* in fpsimderrflt/,
     ],
+    [["fpexterrflt", "sti();", ""], /returned with interrupts blocked/],
   ],
   accesses: [
     [[
