@@ -32,8 +32,9 @@ export function readToEnd(
   file: { readSync(into: Uint8Array): number | null },
   name: string,
   limit: number,
+  expected = 0,
 ): Uint8Array {
-  let bytes = new Uint8Array(1 << 16);
+  let bytes = new Uint8Array(Math.max(expected + 1, 1 << 16));
   let length = 0;
   for (let count; (count = file.readSync(bytes.subarray(length))) !== null;) {
     length += count;
@@ -53,8 +54,9 @@ function tooLarge(name: string, limit: number): InputError {
 export function readFile(path: string, limit: number = MAX_JSON_BYTES): Uint8Array {
   return attempt("read", path, () => {
     using file = Deno.openSync(path);
-    if (file.statSync().size > limit) throw tooLarge(path, limit);
-    return readToEnd(file, path, limit);
+    const { size } = file.statSync();
+    if (size > limit) throw tooLarge(path, limit);
+    return readToEnd(file, path, limit, size);
   });
 }
 
