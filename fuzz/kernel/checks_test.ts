@@ -146,6 +146,28 @@ for (const compiler of ["gcc", "clang-14"]) {
   }
 }
 
+// GCC for AArch64 leaves every frame as this jump does, without saying that it is free.
+const FRAME_HELPERS = `
+void jump_out(void **to) { char local[8]; bzero(local, 8); __builtin_longjmp(to, 1); }
+void leave_frame(void) { void *to[5]; if (!__builtin_setjmp(to)) jump_out(to); }
+void recurse(char *outer) { char local[8]; recurse(local); *outer = 0; }
+void dangle(char **out) { char local[8]; *out = local; }
+`;
+
+kernelTest("frames are reused once left, and their misuse is still caught", async (folder) => {
+  const kernel = editedKernel(
+    folder,
+    atStartOf("fp_exec", "void leave_frame(void); for (int i = 0; i < 60; i++) leave_frame();"),
+    atStartOf("fpsetcw", "void recurse(char *); char c; recurse(&c);"),
+    atStartOf("fpu_auxv_info", "void dangle(char **); char *p; dangle(&p); *p = 0;"),
+  );
+  Deno.writeTextFileSync(kernel, FRAME_HELPERS, { append: true });
+  const said = summariesOf(assertExit(await fuzzed(folder, kernel, 500), 1));
+  assert.equal(said.length, 2, said.join("\n"));
+  assert.match(said.join("\n"), /stack overflow.* in recurse/);
+  assert.match(said.join("\n"), /write past a buffer on the stack.* in fpu_auxv_info/);
+});
+
 kernelTest(
   "guidance gives the same findings and coverage on any number of workers",
   async (folder) => {

@@ -18,7 +18,7 @@ struct variable {
 };
 
 static uint8_t *frames;
-static uint8_t frame_taken[FRAMES];
+static int frames_taken;
 static const struct variable *variables;
 static size_t variable_count, writable_count;
 /* Nonzero for each byte from `globals` on that lies between two variables. */
@@ -92,11 +92,10 @@ hx_is_own_address(uint64_t value)
 	return (value - (uintptr_t)arena + NEAR < 2 * NEAR || value - (uintptr_t)frames < FRAMES_SIZE);
 }
 
-/* A panic leaves frames behind. */
 void
 hx_reset_frames(void)
 {
-	__builtin_memset(frame_taken, 0, sizeof (frame_taken));
+	frames_taken = 0;
 }
 
 static void

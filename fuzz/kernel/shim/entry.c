@@ -321,11 +321,11 @@ settle(void)
 static bool
 guarded(int (*work)(void))
 {
+	hx_reset_frames();
 	if (hx_guarded(work))
 		return (true);
 	hx_fuel = FUEL;
 	hx_switching = false;
-	hx_reset_frames();
 	return (false);
 }
 
@@ -333,7 +333,6 @@ guarded(int (*work)(void))
 void
 hx_attempt(void)
 {
-
 	hx_fuel = FUEL;
 	hx_owner = NOBODY;
 	hx_allocations_left = call.result = 0;

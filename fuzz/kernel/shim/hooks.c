@@ -10,30 +10,36 @@ __asan_register_globals(const struct variable *list, size_t count)
 	variable_count = count;
 }
 
-/* On return, the function clears the flag that the last word of its frame's class points to. */
-static void *
-take_frame(size_t class_size, size_t size)
+/*
+ * A function that returns may clear a flag that the last word of its frame's class points to, but
+ * not every compiler does. So a frame is free once a function no deeper than its owner wants one.
+ */
+static __attribute__((noinline)) void *
+take_frame(size_t class_size)
 {
-	for (int i = 0; i < FRAMES; i++) {
-		uint8_t *frame = frames + i * FRAME_SIZE;
+	static uint8_t unread_flag;
+	static uintptr_t owners[FRAMES];
+	uintptr_t stack = (uintptr_t)__builtin_frame_address(0);
+	uint8_t *frame;
 
-		if (frame_taken[i])
-			continue;
-		frame_taken[i] = 1;
-		((uint8_t **)(frame + class_size))[-1] = &frame_taken[i];
-		__builtin_memset(SHADOW(frame), 0, class_size / 8);
-		return (frame);
-	}
-	hx_crash("stack overflow: more than %d frames deep", FRAMES);
+	while (frames_taken > 0 && owners[frames_taken - 1] <= stack)
+		frames_taken--;
+	if (frames_taken == FRAMES)
+		hx_crash("stack overflow: more than %d frames deep", FRAMES);
+	frame = frames + frames_taken * FRAME_SIZE;
+	owners[frames_taken++] = stack;
+	((uint8_t **)(frame + class_size))[-1] = &unread_flag;
+	__builtin_memset(SHADOW(frame), 0, class_size / 8);
+	return (frame);
 }
 
 #define	FRAME_HOOKS(class) \
 	void *__asan_stack_malloc_##class(size_t size) { \
-		return (take_frame(64 << class, size)); \
+		HERE(); \
+		return (take_frame(64 << class)); \
 	} \
 	void __asan_stack_free_##class(uint8_t *frame, size_t size) { \
 		__builtin_memset(SHADOW(frame), 0xf5, size / 8); \
-		frame_taken[(frame - frames) / FRAME_SIZE] = 0; \
 	}
 
 FRAME_HOOKS(0) FRAME_HOOKS(1) FRAME_HOOKS(2) FRAME_HOOKS(3) FRAME_HOOKS(4) FRAME_HOOKS(5)
