@@ -12,7 +12,7 @@ import { edgeCases } from "../findings/limits.ts";
 import { problemsIn } from "../findings/problem.ts";
 import { Survey } from "../findings/survey.ts";
 import type { Generated } from "../generate/case_draft.ts";
-import { ALL_CPUS, CaseGenerator, scopeOf } from "../generate/cases.ts";
+import { ALL_CPUS, CaseGenerator, DEFAULT_CPUS, scopeOf } from "../generate/cases.ts";
 import { Random } from "../generate/random.ts";
 import { isAsExpected, judge } from "../judge/judge.ts";
 import { pinnedProbes, probesFor } from "../judge/probe.ts";
@@ -67,7 +67,7 @@ export class KernelLoop extends Loop {
     const pinned = pinnedProbes(target, terms.pinned);
     const probes = [
       ...this.cpu ? [] : probesFor(target),
-      ...edgeCases(terms.accepted, this.cpu ? [this.cpu] : ALL_CPUS.filter(({ name }) => name)),
+      ...edgeCases(terms.accepted, this.cpu ? [this.cpu] : DEFAULT_CPUS),
     ];
     const cases = [
       ...pinned.map((c) => ({ file: undefined, c })),

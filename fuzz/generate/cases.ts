@@ -54,10 +54,12 @@ export function scopeOf(
   return { ops: ops.filter((op) => !isClientOp(op)) as Op[], models, switches, cpus };
 }
 
+export const DEFAULT_CPUS: readonly Cpu[] = Object.keys(CPUS).map(readCpu);
+
 /** FXSAVE has its own branch all through fpu.c, so it gets more than one profile's share. */
 export const ALL_CPUS: readonly Cpu[] = [
   ...weighted(
-    Object.keys(CPUS).map(readCpu),
+    DEFAULT_CPUS,
     (cpu) => !cpu.hasXsave ? 5 : cpu.components.length > 1 ? 3 : 2,
   ),
   ...MADE_UP_CPUS,
