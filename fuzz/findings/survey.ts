@@ -6,7 +6,7 @@ import { type Cpu, readCpu } from "../../lib/cpu/profiles.ts";
 import { runCase } from "../../lib/oracle/machine.ts";
 import { OK, type Outcome } from "../../lib/rules/outcome.ts";
 import { RULES } from "../../lib/rules/rules.ts";
-import { changedFields, slotsOf } from "../generate/baseline.ts";
+import { changedFields, slotsOf, withFieldReset } from "../generate/baseline.ts";
 import { ALL_CPUS, CaseGenerator, scopeOf } from "../generate/cases.ts";
 import { type Change, coversErrno, type ErrnoChange, fieldName, rulesIn } from "../judge/change.ts";
 import { firstMismatch, type Mismatch, Walk } from "../judge/comparison.ts";
@@ -64,6 +64,10 @@ export class Survey {
     );
   }
 
+  #fixedCases(): Promise<Case[]> {
+    return this.#cases ??= this.#makeCases();
+  }
+
   #movedLimits(): ReturnType<typeof movedLimits> {
     // A target other than an fpu.c may know only the processor that it was given.
     const others = this.cpu && !this.target.switches ? [] : SURVEYED_CPUS.map(readCpu);
@@ -78,7 +82,7 @@ export class Survey {
   async #gather(): Promise<Sample[]> {
     const samples: Sample[] = [];
     const deaths = this.target.deaths;
-    for (const c of await (this.#cases ??= this.#makeCases())) {
+    for (const c of await this.#fixedCases()) {
       if (this.target.deaths !== deaths) break;
 
       const [{ expected, mismatch, horizon, amended = Infinity }, actual] = await this.#walk(c);
@@ -95,13 +99,17 @@ export class Survey {
     return samples;
   }
 
+  #sampled(): Promise<Sample[]> {
+    return this.#samples ??= this.#gather();
+  }
+
   /** The accepted changes that the target still shows. */
   async stillShown(): Promise<Set<Change>> {
     const shown = new Set<Change>();
     const { accepted } = this.terms;
     if (accepted.length === 0) return shown;
     const edges = (await this.#movedLimits()).map(({ shownBy }) => shownBy);
-    for (const c of [...edges, ...await (this.#cases ??= this.#makeCases())]) {
+    for (const c of [...edges, ...await this.#fixedCases()]) {
       if (shown.size === accepted.length || this.target.hangs) break;
       for (const change of (await this.#walk(c))[0].met) shown.add(change);
     }
@@ -113,8 +121,7 @@ export class Survey {
     if (errno === OK || !expected.trace.refused) return false;
     for (const slot of slotsOf(c.steps[index], c.setup)) {
       for (const field of changedFields(slot)) {
-        const bytes = slot.bytes.clone();
-        bytes.copyField(field, slot.baseline);
+        const bytes = withFieldReset(slot, field);
         const mended = { ...c, steps: c.steps.with(index, slot.replace(bytes)) };
         if (runCase(mended, this.terms.variant)[index].errno !== OK) continue;
         return (await runOne(this.target, mended))[index]?.errno === errno;
@@ -125,7 +132,7 @@ export class Survey {
 
   /** Those of the rules that now always give this errno, when nothing else is wrong. */
   async #alwaysGiving(errno: string, rules: readonly string[]): Promise<string[]> {
-    const samples = await (this.#samples ??= this.#gather());
+    const samples = await this.#sampled();
     const gives = (one: Sample) => one.errno === errno && one.expected.errno !== errno;
     const kept: string[] = [];
     for (const id of rules) {
@@ -156,7 +163,7 @@ export class Survey {
   /** The last resort: the rule, in each operation where it was seen to give this errno. */
   async #byOperation(own: Sample): Promise<Change> {
     const { rule } = own.expected.trace;
-    const seen = (await (this.#samples ??= this.#gather())).filter((one) =>
+    const seen = (await this.#sampled()).filter((one) =>
       one.mismatch?.key === "errno" && one.errno === own.errno && one.expected.trace.rule === rule
     );
     return { rules: [rule.id], ops: opsOf([own, ...seen]), errno: own.errno };
@@ -165,7 +172,7 @@ export class Survey {
   /** Whether the target was seen to accept a step that this says it refuses. */
   async #isContradicted(change: ErrnoChange, op: string): Promise<boolean> {
     const variant = { ...this.terms.variant, recordsInputs: true };
-    return (await (this.#samples ??= this.#gather())).some(({ c, index, errno }) =>
+    return (await this.#sampled()).some(({ c, index, errno }) =>
       errno === OK && c.steps[index].op === op &&
       coversErrno(change, c.steps[index], c.setup, runCase(c, variant)[index].trace)
     );
@@ -187,8 +194,7 @@ export class Survey {
       ) {
         const refuses = async (field: Field, bit?: number) => {
           if (this.target.deaths !== deaths) return false;
-          const bytes = slot.bytes.clone();
-          bytes.copyField(changed, slot.baseline);
+          const bytes = withFieldReset(slot, changed);
           if (bit !== undefined) bytes.setBig(field, bytes.big(field) | 1n << BigInt(bit));
           const [{ mismatch }, actual] = await this.#walk({
             ...c,
@@ -220,7 +226,7 @@ export class Survey {
   async #byValue(own: Sample): Promise<Change | undefined> {
     const { field: answer, values } = own.mismatch!;
     if (!values) return undefined;
-    const seen = [own, ...await (this.#samples ??= this.#gather())].filter(({ mismatch }) =>
+    const seen = [own, ...await this.#sampled()].filter(({ mismatch }) =>
       mismatch?.field === answer && mismatch.values
     );
     const pairs = seen.map(({ mismatch }) => mismatch!.values!);

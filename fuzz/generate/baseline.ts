@@ -138,3 +138,9 @@ export function slotsOf(step: Step, setup: Setup): Slot[] {
 export function changedFields({ bytes, baseline, fields }: Omit<Slot, "replace">): Field[] {
   return fields.filter((field) => !bytes.part(field).equals(baseline.part(field)));
 }
+
+export function withFieldReset({ bytes, baseline }: Slot, field: Field): Span {
+  const copy = bytes.clone();
+  copy.copyField(field, baseline);
+  return copy;
+}
