@@ -67,6 +67,20 @@ export const ILLUMOS_ROWS: readonly Row[] = [
   { name: "hiZmm",  bit: 7, type: 6, size: 1024, align: 64, ilp32Size: 0,   registers: arrayOf("zmm#", 0, 64, 16, 16) },
 ];
 
+/** The architecture's state bits, from bit 0, with the bytes that each takes in a compacted image. */
+// deno-fmt-ignore
+export const STATE_BITS: readonly (readonly [name: string, size: number])[] = [
+  ["X87", 0], ["SSE", 0], ["AVX", 256], ["BNDREGS", 64], ["BNDCSR", 64], ["OPMASK", 64],
+  ["ZMM", 512], ["HI_ZMM", 1024], ["PT", 128], ["PKRU", 8], ["PASID", 8], ["CET_U", 16],
+  ["CET_S", 24], ["HDC", 8], ["UINTR", 48], ["LBR", 808], ["HWP", 8], ["TILECFG", 64],
+  ["TILEDATA", 8192], ["APX", 128],
+];
+
+/** A bit that the architecture has not named goes by its number. */
+export function stateBitName(bit: number): string {
+  return STATE_BITS[bit]?.[0] ?? (bit === 62 ? "LWP" : `bit${bit}`);
+}
+
 const LARGEST_WRITE_ALIGN = 16;
 /** A longer register is shown and compared a line at a time, as `name[0]`, `name[1]` and so on. */
 export const LINE_SIZE = 64;

@@ -8,7 +8,6 @@ import { isCompacted } from "../abi/xsave.ts";
 import { type Field, hex, type Span } from "../base/bytes.ts";
 import { BUILT_IN_CPUS, type Cpu, DEFAULT_CPU, profileOf, readCpu } from "../cpu/profiles.ts";
 import type { BufferKind } from "./map.ts";
-import { KNOWN_STATE } from "./recognise.ts";
 
 function legacyBytes(kind: BufferKind, bytes: Span): Span | undefined {
   if (kind === "prxregset") return lastEntry(bytes, placementsOf(ILLUMOS, bytes), XSAVE_ENTRY);
@@ -66,7 +65,7 @@ export function inferCpu(kind: BufferKind, bytes: Span): Inferred {
     const xcr0 = xcr.big(PRX_XCR.xcr0);
     narrow(`XCR0 ${hex(xcr0)}`, (cpu) => cpu.hasXsave && BigInt(cpu.xcr0) === xcr0);
   }
-  const bitsAt = (field: Field) => bytes.has(field) ? bytes.get(field) & KNOWN_STATE : 0;
+  const bitsAt = (field: Field) => bytes.has(field) ? bytes.get(field) : 0;
   const used = kind === "xsave"
     ? bitsAt(XSAVE.xstate_bv) |
       (bytes.has(XSAVE.xcomp_bv) && isCompacted(bytes) ? bitsAt(XSAVE.xcomp_bv) : 0)
@@ -74,7 +73,9 @@ export function inferCpu(kind: BufferKind, bytes: Span): Inferred {
   const modelled = used & readCpu("sapphire-rapids-pkru-amx").xcr0;
   if (kind === "xsave" && bytes.length > FXSAVE.sizeof) {
     candidates = candidates.filter((cpu) => cpu.hasXsave);
-    if (modelled & ~LEGACY) narrow(`its state bits ${hex(used)}`, (cpu) => !(modelled & ~cpu.xcr0));
+    if (modelled & ~LEGACY) {
+      narrow(`its state bits ${hex(used >>> 0)}`, (cpu) => !(modelled & ~cpu.xcr0));
+    }
   }
   const legacy = legacyBytes(kind, bytes);
   if (legacy?.has(FXSAVE.mxcsr_mask)) {

@@ -1,4 +1,5 @@
 // What some bytes are, by the marks that each format leaves in them. A length alone is no evidence.
+import { STATE_BITS } from "../abi/components.ts";
 import {
   LEGACY,
   type Model,
@@ -43,12 +44,11 @@ export interface Guess {
 }
 
 const MXCSR_MASKS = [0xffff, 0xffbf, 0x2ffff];
-/** Every state bit that a processor is known to have. */
-export const KNOWN_STATE = 0x602ff;
+const NAMED_STATE = 2 ** STATE_BITS.length - 1;
 /** One mark may be chance, and one that is missing may be the very fault at hand. */
 const ENOUGH = 2;
 const MAGIC = 10;
-const XSAVE_SIZES = new Set([
+export const XSAVE_SIZES: ReadonlySet<number> = new Set([
   XSAVE.sizeof,
   2432,
   2688,
@@ -139,7 +139,12 @@ function legacyGuesses(bytes: Span): Guess[] {
   const { length } = bytes;
   const hasHeader = bytes.has(XSAVE.xcomp_bv) && length !== FPREGS.sizeof;
   const bv = hasHeader ? bytes.get(XSAVE.xstate_bv) : 0;
-  const isStateBits = bv !== 0 && !(bv & ~KNOWN_STATE) && bytes.high(XSAVE.xstate_bv) === 0;
+  const high = hasHeader ? bytes.high(XSAVE.xstate_bv) : 0;
+  // An fpregset has a copy of MXCSR where the high bits are, and that masks several exceptions.
+  const masks = high & MXCSR_INIT;
+  const isStateBits = bv !== 0 && !(bv & ~NAMED_STATE) && high === 0 ||
+    ((bv & LEGACY) === LEGACY || isCompacted(bytes)) && !(masks & masks - 1) &&
+      legacyMarks(bytes) >= ENOUGH;
   const marks = legacyMarks(bytes) +
     count(isStateBits && (bv & LEGACY) !== 0, isStateBits && XSAVE_SIZES.has(length));
   if (marks < ENOUGH) return [];
