@@ -1,19 +1,10 @@
 // A dump with a column of addresses. That the column counts up shows where it is, how many bytes a
 // row has, and so where the data ends and any text column begins.
-import { Span } from "../base/bytes.ts";
 import { MAX_BUFFER_BYTES } from "../base/json.ts";
 import { InputError, quote } from "../base/text.ts";
-import { type Line, looksLikeData, refuseStrayData, rulerOffset } from "./lines.ts";
-import {
-  isNumber,
-  numberReadings,
-  paddedReadings,
-  type Reading,
-  reversedDigits,
-  tooLong,
-  withoutPrefix,
-  type WordOrder,
-} from "./numbers.ts";
+import { errorAt, type Line, looksLikeData, rulerOffset, strayError } from "./lines.ts";
+import * as numbers from "./numbers.ts";
+import { isNumber, median, type Reading, type Token, withoutPrefix } from "./numbers.ts";
 
 const MAX_COLUMN = 12;
 const MAX_ROW_LENGTH = 4096;
@@ -25,280 +16,215 @@ interface Row {
   readonly hasColon: boolean;
   /** All that follows the address. */
   readonly tokens: readonly string[];
-  /** A `*` line stood before it. */
-  readonly afterFold: boolean;
+  /** The number of a `*` line that stood before it. */
+  readonly fold?: number;
 }
 
-/** Takes off what debuggers put inside and around numbers: symbols, backticks and a middle dash. */
+/** How a row divides into groups. Their `width` is 0 unless all are hex digits padded to it. */
+interface Shape {
+  readonly stride: number;
+  readonly count: number;
+  readonly width: number;
+  readonly hasText: boolean;
+}
+
+/** Takes off what tools put inside and around numbers: symbols, backticks, borders and brackets. */
 function tokensOf(text: string): string[] {
-  return text.slice(0, MAX_ROW_LENGTH).replace(/(?<=[\da-f]) <[^\s][^>]{0,200}>:/i, ":").replace(
-    /(?<=\b(?:0x)?[\da-f]{8})`(?=[\da-f]{8}\b)/gi,
-    "",
-  )
-    .replace(/(?<=\s[\da-f]{2}) ?[-|\u250a] ?(?=[\da-f]{2}\s)/i, " ").replace(
-      /(?<=^\S*[\da-f]{3}:)(?=[\da-f]{2,} )/i,
-      " ",
-    ).split(/\s+/);
+  return text.slice(0, MAX_ROW_LENGTH).replace(/[│┊]/g, "|")
+    .replace(/(?<=[\da-f])\s<\S[^>]{0,200}>:|(?<=0x\w{1,16})\s=/i, ":")
+    .replace(/(?<=\b(?:0x)?[\da-f]{8})`(?=[\da-f]{8}\b)|(?<=\d) '.[^']{0,3}'?'(?=\s|$)/gi, "")
+    .replace(/(?<=\s[\da-f]{2})[-|](?=[\da-f]{2}\s)/gi, " ").replace(
+      /^\S*\w{3}:(?=[\da-f]{2,}\s)/i,
+      "$& ",
+    )
+    .split(/\s+/).filter((token) => !/^[-:|]+$/.test(token));
 }
 
 function rowsIn(lines: readonly Line[], tokenised: readonly string[][], column: number): Row[] {
   const rows: Row[] = [];
-  let afterFold = false;
+  let fold: number | undefined;
   for (const [i, all] of tokenised.entries()) {
-    const [, digits] = all[column]?.match(ADDRESS) ?? [];
-    const isSeparated = /^[:|]$/.test(all[column + 1] ?? "");
-    const tokens = all.slice(column + (isSeparated ? 2 : 1)).map((token) =>
-      token.replace(/(?<=^(0x)?[\da-f]+),$/i, "")
-    );
-    if (all.at(-1) === "*" && all.length <= column + 1) afterFold = true;
-    else if (
-      digits && (tokens.length === 0 ? rows.length > 0 : isNumber(tokens[0])) &&
-      rulerOffset(lines[i].text, rows.length === 0) === undefined
-    ) {
-      rows.push({
-        line: lines[i].number,
-        address: digits,
-        hasColon: isSeparated || /[:|]$/.test(all[column]),
-        tokens,
-        afterFold,
-      });
-      afterFold = false;
-    }
+    const { number: line, text } = lines[i];
+    const address = all[column]?.match(ADDRESS)?.[1];
+    if (all.length <= column + 1 && /^\|?\*$/.test(all.at(-1) ?? "")) fold = line;
+    if (!address || rulerOffset(text, rows.length === 0) !== undefined) continue;
+    const tokens = all.slice(column + 1).map((one) => one.replace(/^\{?(-?\w+)[,}]?$/, "$1"));
+    if (tokens.length === 0 ? rows.length === 0 : !tokens.slice(0, 2).some(isNumber)) continue;
+    rows.push({ line, address, hasColon: /[:|]$/.test(all[column]), tokens, fold });
+    fold = undefined;
   }
-  if (afterFold && rows.length > 0) {
-    rows.push({ ...rows.at(-1)!, address: "", tokens: [], afterFold });
-  }
-  return rows;
+  if (fold && rows.length > 0) rows.push({ ...rows.at(-1)!, tokens: [], line: fold, fold });
+  // A title may start with a number, but not with one that is written as the addresses are.
+  const usual = rows[rows.length - 1 >> 1];
+  return rows.filter(({ tokens, hasColon, address }) =>
+    tokens.length === 0 ||
+    hasColon === usual.hasColon && (isNumber(tokens[0]) || address.length > 3) &&
+      (address.length >= usual.address.length || !/^0./.test(usual.address))
+  );
 }
 
-function addressesOf(rows: readonly Row[], radix: number): bigint[] | undefined {
-  const [prefix, pattern] = radix === 16
-    ? ["0x", /^/]
-    : radix === 8
-    ? ["0o", /^[0-7]+$/]
-    : ["", /^\d+$/];
-  const given = rows.filter(({ address }) => address !== "");
-  return given.every(({ address }) => pattern.test(address))
-    ? given.map(({ address }) => BigInt(prefix + address))
-    : undefined;
-}
-
-/** Only letters and digits are shown alike by every tool. */
-function isTextOf(groups: readonly string[], text: readonly string[], order: WordOrder): boolean {
-  const digits = groups.map(withoutPrefix).map((group) =>
-    order === "little" ? reversedDigits(group) : group
-  ).join("");
-  const plain = (characters: string) => characters.replace(/[^A-Za-z\d]/g, "");
-  return plain(String.fromCharCode(...Span.fromHex(digits).bytes())) === plain(text.join(""));
-}
-
-/** How a row's tokens divide into groups. */
-interface Shape {
-  readonly stride: number;
-  readonly count: number;
-  /** Of a group, if all are hex digits padded to it; otherwise 0, and there is no text column. */
-  readonly width: number;
-  readonly hasText: boolean;
+function leading(tokens: readonly string[], holds: (token: string) => boolean): number {
+  return [...tokens, ""].findIndex((token) => !holds(token));
 }
 
 function isGroup(token: string, width: number): boolean {
   return withoutPrefix(token).length === width && /^(0x)?[\da-f]+$/i.test(token);
 }
 
-function shapeFor(full: readonly Row[], stride: number): Shape | undefined {
-  const most = (holds: (row: Row) => boolean) => 2 * full.filter(holds).length > full.length;
-  const [{ tokens: sample }] = full.slice(full.length >> 1);
-  const width = withoutPrefix(sample[0] ?? "").length;
-  const count = Math.ceil(2 * stride / width);
-  const isWhole = ({ tokens }: Row) =>
-    tokens.length >= count &&
-    tokens.slice(0, count).map(withoutPrefix).join("").length === 2 * stride &&
-    tokens.slice(0, count - 1).every((token) => isGroup(token, width));
-  const hasMoreGroups = ({ tokens }: Row) =>
-    tokens.length > count && isGroup(tokens[count], width) && /^(0x)?0+$/.test(tokens[count]);
-  if (
-    width % 2 === 0 && most(isWhole) &&
-    !full.some((row) =>
-      hasMoreGroups(row) && !isTextOf(row.tokens.slice(0, count), row.tokens.slice(count), "bytes")
-    )
-  ) {
-    return { stride, count, width, hasText: most(({ tokens }) => tokens.length > count) };
-  }
-  const fits = [1, 2, 4, 8].includes(stride / sample.length) &&
-    most(({ tokens }) => tokens.length === sample.length && tokens.every(isNumber));
-  return fits ? { stride, count: sample.length, width: 0, hasText: false } : undefined;
+/** The shape that most rows have. A buffer of one row has no `stride` to go by. */
+function shapeOf(full: readonly Row[], stride?: number): Shape | undefined {
+  const usual = (measure: (tokens: readonly string[]) => number) =>
+    median(full.map(({ tokens }) => measure(tokens)));
+  const width = usual((tokens) => withoutPrefix(tokens[0]).length);
+  const groups = usual((tokens) => leading(tokens, (token) => isGroup(token, width)));
+  stride ??= groups * width / 2;
+  const isPadded = width % 2 === 0 && groups > 0 && groups === Math.floor(2 * stride / width) &&
+    !full.some(({ tokens }) => /^(0x)?0$/.test(tokens[0]));
+  const count = isPadded ? Math.ceil(2 * stride / width) : usual((all) => leading(all, isNumber));
+  if (!isPadded && !numbers.WORD_SIZES.includes(stride / count)) return undefined;
+  const hasText = usual(({ length }) => length) > count;
+  return { stride, count, width: isPadded ? width : 0, hasText };
+}
+
+/** The orders in which a text column shows the groups. Only letters and digits are shown alike. */
+function ordersShown(groups: readonly string[], text: readonly string[], isWhole = true): string[] {
+  const letters = (characters: string) => characters.replace(/[^A-Za-z\d]/g, "");
+  const shown = letters(text.join(""));
+  return (["bytes", "little"] as const).filter((order) => {
+    const held = String.fromCharCode(...numbers.hexBytes(groups.map(withoutPrefix), order).bytes());
+    // Older hexyl shows a zero byte as 0.
+    return [held, held.replaceAll("\0", "0")].map(letters).some((one) =>
+      isWhole ? shown === one : shown.startsWith(one) || one.startsWith(shown)
+    );
+  });
 }
 
 /** In a short row, the text column can look like more groups, so it has to match those before it. */
-function groupsOf(
-  { tokens, line }: Row,
-  { count, width, hasText }: Shape,
-  isFull: boolean,
-): readonly string[] {
-  const isData = (token: string, i: number, all: readonly string[]) =>
-    width === 0 ? isNumber(token) : isGroup(token, width) ||
-      i === all.length - 1 && /^(0x)?([\da-f]{2})+$/i.test(token) &&
-        withoutPrefix(token).length < width;
-  for (let n = Math.min(count, tokens.length); n > 0; n--) {
-    const [groups, rest] = [tokens.slice(0, n), tokens.slice(n)];
-    const isEnded = isFull && n === count
-      ? hasText || rest.length === 0 || !isNumber(rest[0])
-      : rest.length === 0 && !hasText;
-    if (
-      groups.every(isData) &&
-      (isEnded || hasText && (isTextOf(groups, rest, "bytes") || isTextOf(groups, rest, "little")))
-    ) return groups;
-  }
-  if (tokens.length === 0) return [];
-  const bad = tokens.slice(0, count).find((token, i, all) => !isData(token, i, all));
-  throw new InputError(
-    `line ${line}: ${
-      bad
-        ? `${quote(bad)} is not a whole group of hex digits`
-        : "its text column does not match its bytes"
-    }; is it cut short or mistyped?`,
-  );
-}
-
-/** What the text column says of the order within a group, where it says anything. */
-function orderByText(
-  rows: readonly Row[],
-  groups: readonly (readonly string[])[],
-): WordOrder | undefined {
-  for (const [i, { tokens }] of rows.entries()) {
-    const fitting = (["bytes", "little"] as const).filter((order) =>
-      isTextOf(groups[i], tokens.slice(groups[i].length), order)
-    );
-    if (fitting.length === 1) return fitting[0];
-  }
-}
-
-function joined(
-  rows: readonly Row[],
-  addresses: readonly bigint[],
-  shape: Shape,
-  marked: number | undefined,
-): Reading[] {
-  if (rows.at(-1)!.address === "") {
-    throw new InputError("Cut short: it ends with a folded `*` line, so its length is unknown");
-  }
-  const lastData = rows.findLastIndex(({ tokens }) => tokens.length > 0);
-  const groups = rows.map((row, i) => groupsOf(row, shape, i < lastData && !(i === 0 && marked)));
-  const sizeOf = (row: readonly string[]) =>
-    shape.width
-      ? row.map(withoutPrefix).join("").length / 2
-      : row.length * shape.stride / shape.count;
-  // ::dump leaves the bytes before its mark blank when told to trim.
-  const blank = marked && sizeOf(groups[0]) === shape.stride - marked && rows.length > 1
-    ? marked
-    : 0;
-  const all: string[] = [];
-  let [length, excess] = [blank, 0];
-  rows.forEach((row, i) => {
-    const gap = Number(addresses[i] - addresses[0]) - length;
-    if (length + gap > MAX_BUFFER_BYTES) throw tooLong();
-    if (
-      row.afterFold && i > 0 && gap > 0 && gap % shape.stride === 0 &&
-      sizeOf(groups[i - 1]) === shape.stride
-    ) {
-      for (let n = 0; n < gap; n += shape.stride) all.push(...groups[i - 1]);
-    } else if (i > lastData && gap < 0 && -gap < shape.stride / shape.count) excess = -gap;
-    else if (gap !== 0) {
-      const cause = gap > 0
-        ? "a line is missing or cut short"
-        : "a line is repeated or out of order";
-      throw new InputError(
-        `line ${row.line}: offset ${row.address} does not follow the ${length} bytes before it; ${cause}`,
-      );
+function groupsOf({ tokens, line }: Row, shape: Shape, isFull: boolean): readonly string[] {
+  const { count, width, hasText } = shape;
+  const whole = leading(tokens, (token) => width ? isGroup(token, width) : isNumber(token));
+  const tail = withoutPrefix(tokens[whole] ?? "");
+  const hasTail = tail.length < width && /^([\da-f]{2})+$/i.test(tail);
+  const most = Math.min(count, whole + Number(hasTail));
+  const [groups, rest] = [tokens.slice(0, most), tokens.slice(most)];
+  const isRemark = most === count && !looksLikeData(rest.join(" "));
+  if (hasText && width) {
+    if (isFull && isRemark && ordersShown(groups, rest, false).length > 0) return groups;
+    for (let n = most; n > 0; n--) {
+      if (ordersShown(tokens.slice(0, n), tokens.slice(n)).length > 0) return tokens.slice(0, n);
     }
-    all.push(...groups[i]);
-    length += gap + sizeOf(groups[i]);
-  });
-  // Only od and hexdump close with an address, and their groups are numbers. xxd's pairs are bytes.
-  const usual = lastData < rows.length - 1
-    ? "little"
-    : shape.width === 4 && shape.hasText && rows[0].hasColon
-    ? "bytes"
-    : undefined;
-  const isPadded = shape.width > 0 && !/^0x/i.test(all[0]);
-  const byText = shape.hasText && shape.width > 2 ? orderByText(rows, groups) : undefined;
-  const readings = isPadded
-    ? paddedReadings(all, usual)
-    : numberReadings(all, shape.stride / shape.count);
-  const start = (marked ?? 0) - blank;
-  const how = [
-    `${shape.stride} to a row after an address`,
-    shape.hasText && "beside a text column",
-    rows.some((row) => row.afterFold) && "with folded rows filled in",
-    marked && "from the marked column",
-  ];
-  // Some tools show the text in the order of the digits, so only the other order is proof.
-  return readings.filter(({ order }) => byText !== "little" || order !== "bytes").map((
-    reading,
-  ) => ({
-    ...reading,
-    bytes: reading.bytes.slice(0, reading.bytes.length - excess).clip(start),
-    how: [reading.how, ...how.filter(Boolean)].join(", "),
-    isUsual: byText && reading.order ? reading.order === byText : reading.isUsual,
-  }));
+  } else if (hasText) {
+    if (rest.join(" ").length <= shape.stride + 2 && (most === count || !isFull)) return groups;
+  } else if (rest.length === 0 || isRemark && !isNumber(rest[0])) return groups;
+  if (tokens.length === 0) return groups;
+  const cause = most < count && rest.length > 0
+    ? `${quote(rest[0])} is not a whole group of digits; is it mistyped, or split by a line wrap?`
+    : "what follows its bytes is not their text; is it mistyped, or are two lines joined?";
+  throw errorAt(line, cause);
 }
 
-/** A buffer of one row has no second address to go by. */
-function loneRow({ tokens, address, hasColon }: Row): Shape | undefined {
-  const width = withoutPrefix(tokens[0]).length;
-  const count = tokens.findIndex((token) => !isGroup(token, width));
-  const isAddress = address.length >= 4 &&
-      (hasColon || (width === 2 || /^0+$/.test(address)) && address.length !== width) ||
-    hasColon && address === "0";
-  const groups = count < 0 ? tokens.length : count;
-  return isAddress && width % 2 === 0
-    ? { stride: groups * width / 2, count: groups, width, hasText: count >= 0 }
-    : undefined;
+function joined(rows: readonly Row[], at: readonly bigint[], shape: Shape, marked = 0): Reading[] {
+  const { stride, count, width, hasText } = shape;
+  const last = rows.findLastIndex(({ tokens }) => tokens.length > 0);
+  const groups = rows.map((row, i) => groupsOf(row, shape, i < last && !(i === 0 && marked)));
+  const sizes = groups.map((row) =>
+    width ? row.map(withoutPrefix).join("").length / 2 : row.length * stride / count
+  );
+  // ::dump leaves the bytes before its mark blank when told to trim.
+  const blank = sizes[0] === stride - marked && rows.length > 1 ? marked : 0;
+  const all: Token[] = [];
+  let [length, excess] = [blank, 0];
+  for (const [i, { line, address, fold }] of rows.entries()) {
+    if (fold === line) throw errorAt(line, "Cut short: it ends with a folded `*` line");
+    const gap = Number(at[i] - at[0]) - length;
+    if (fold && gap > 0 && gap % stride === 0 && sizes[i - 1] === stride) {
+      if (length + gap > MAX_BUFFER_BYTES) throw numbers.tooLong();
+      const before = all.slice(-count);
+      for (let n = 0; n < gap; n += stride) all.push(...before);
+    } else if (i > last && gap < 0 && -gap < stride / count) excess = -gap;
+    else if (gap !== 0 || fold) {
+      const cause = gap > 0 ? "missing, cut, wrapped or joined" : "repeated or out of order";
+      const follows = `does not follow the ${length} bytes before it`;
+      throw errorAt(line, `offset ${address} ${follows}; a line is ${cause}`);
+    }
+    all.push(...groups[i].map((text) => ({ text, line })));
+    length += gap + sizes[i];
+  }
+  const padded = !width && all.find(({ text }) => /^0x0./i.test(text));
+  if (padded) throw errorAt(padded.line, "its numbers do not fill the row; are the lines cut?");
+  const texts = rows.map(({ tokens }, i) => tokens.slice(groups[i].length));
+  const [shown] = (hasText && width > 2 ? groups : []).map((row, i) => ordersShown(row, texts[i]))
+    .filter((orders) => orders.length === 1).flat() as numbers.WordOrder[];
+  // od and hexdump close with an address, and their groups are numbers. xxd's pairs are bytes.
+  const isClosed = last < rows.length - 1;
+  const usual = rows[0].hasColon ? width === 4 && hasText && "bytes" : isClosed && "little";
+  const readings = width > 0 && !/^0x/i.test(all[0].text)
+    ? numbers.paddedReadings(all.map(({ text }) => text), shown ?? (usual || undefined))
+    : numbers.numberReadings(all, stride / count);
+  const how = [
+    `${stride} to a row after an address`,
+    hasText && "beside a text column",
+    rows.some(({ fold }) => fold) && "with folded rows filled in",
+    marked && "from the marked column",
+  ].filter(Boolean);
+  // A row that is cut after its address looks like a closing one, unless the row before is short.
+  const isWhole = at[0] === 0n && isClosed && sizes[last] < stride;
+  // Some tools show the text in the order of the digits, so only the other order is proof.
+  return readings.filter(({ order }) => shown !== "little" || order !== "bytes").map((one) => ({
+    ...one,
+    bytes: one.bytes.slice(0, one.bytes.length - excess).clip(marked - blank),
+    how: [one.how, ...how].join(", "),
+    proves: isWhole ? "length" : at[0] === BigInt(stride) ? undefined : "offsets",
+  }));
 }
 
 /** Nothing if no column counts up. Throws if one does, but the rows do not join. */
 export function readAddressed(lines: readonly Line[]): Reading[] | undefined {
   const tokenised = lines.map(({ text }) => tokensOf(text));
   let failure: InputError | undefined;
-  for (let column = 0; column < MAX_COLUMN; column++) {
-    const found = rowsIn(lines, tokenised, column);
-    // A title may start with a number, but not with one that is written as the addresses are.
-    const { hasColon } = found[found.length - 1 >> 1] ?? {};
-    const rows = found.filter((row) => row.tokens.length === 0 || row.hasColon === hasColon);
+  for (let column = 0; column < MAX_COLUMN && !failure; column++) {
+    const rows = rowsIn(lines, tokenised, column);
     const data = rows.filter(({ tokens }) => tokens.length > 0);
     if (data.length === 0) continue;
-    const used = new Set(rows.map(({ line }) => line));
-    const others = lines.filter(({ number }) => !used.has(number));
-    const marked = rulerOffset(others.findLast(({ number }) => number < rows[0].line)?.text ?? "");
-    for (const radix of rows[0].address.length === 7 && !hasColon ? [8, 16, 10] : [16, 10, 8]) {
-      const addresses = addressesOf(rows, radix);
-      if (!addresses) continue;
-      const steps = addresses.slice(1, data.length).map((at, i) => Number(at - addresses[i]))
-        .filter((_, i) => !rows[i + 1].afterFold);
-      const stride = steps.toSorted((a, b) => a - b)[steps.length - 1 >> 1];
+    const [{ line: start, address, hasColon, tokens: [group] }] = data;
+    const used = new Set(rows.flatMap(({ line, fold }) => [line, fold]));
+    const marked = rulerOffset(lines.findLast(({ number }) => number < start)?.text ?? "");
+    // What a wrap takes off the end of a row may be a single digit.
+    const stray = lines.find(({ number, text }, i) => {
+      if (used.has(number) || number < start && rulerOffset(text, true) !== undefined) return false;
+      const tokens = tokenised[i].slice(Math.min(column, tokenised[i].length - 1));
+      const isBeside = used.has(number - 1) || used.has(number + 1) && tokens.length > 2;
+      const count = tokens.filter((token) => isNumber(token.replace(/^x|[,}]$/, ""))).length;
+      return looksLikeData(text) || isBeside && 2 * count > tokens.length;
+    });
+    // With one row, only its look tells an address from the first of its numbers.
+    const isAddress = address.length >= 4 && address.length !== group.length &&
+        (group.length === 2 || /^0+$/.test(address)) || hasColon && /^0$|..../.test(address);
+    const isOd = rows.at(-1)!.address.length === 7 && !hasColon;
+    for (const prefix of isOd ? ["0o", "0x", ""] : ["0x", "", "0o"]) {
+      const pattern = prefix === "0x" ? /^/ : prefix ? /^[0-7]+$/ : /^\d+$/;
+      if (!rows.every(({ address }) => pattern.test(address))) continue;
+      const at = rows.map(({ address }) => BigInt(prefix + address));
+      const steps = at.slice(1, data.length).map((next, i) => Number(next - at[i]))
+        .filter((_, i) => !rows[i + 1].fold);
+      const stride = median(steps);
       const counts = stride > 0 && stride <= MAX_ROW_LENGTH / 2 &&
         2 * steps.filter((step) => step === stride).length > steps.length;
-      const isAlone = steps.length === 0 &&
-        others.every(({ text }) => text.endsWith("*") || !looksLikeData(text));
+      if (counts && (data.length - 1) * stride > MAX_BUFFER_BYTES) throw numbers.tooLong();
       const shape = counts
-        ? shapeFor(data.slice(0, -1), stride)
-        : isAlone
-        ? loneRow(data[0])
-        : undefined;
+        ? shapeOf(data.slice(0, -1), stride)
+        : steps.length === 0 && !stray && isAddress && shapeOf(data.slice(0, 1));
       if (!shape) continue;
       try {
-        const readings = joined(rows, addresses, shape, marked);
-        refuseStrayData(
-          others.filter(({ number, text }) =>
-            number > rows[0].line || rulerOffset(text, true) === undefined
-          ),
-        );
+        if (stray && stray.number < data.at(-1)!.line) throw strayError(stray);
+        const readings = joined(rows, at, shape, marked);
+        if (stray) throw strayError(stray);
         return readings;
       } catch (error) {
         if (!(error instanceof InputError)) throw error;
-        if (counts || rows.some((row) => row.afterFold)) failure ??= error;
+        if (counts || rows.some(({ fold }) => fold)) failure ??= error;
       }
     }
-    if (failure) throw failure;
   }
+  if (failure) throw failure;
 }

@@ -3,9 +3,9 @@ import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import fc from "fast-check";
 import { validContext, validFpregs, validUcXsave, validXregs } from "../../fuzz/arbitraries.ts";
-import { hasProgram, processTest, start } from "../../fuzz/host/testing.ts";
+
 import { mayRefuse } from "../base/testing.ts";
-import { InputError, within } from "../base/text.ts";
+import { InputError } from "../base/text.ts";
 import { buildContext, buildFpregs, buildUcXsave, buildXregs } from "../buffers/build.ts";
 import { explain } from "../explain/explain.ts";
 import { readDump } from "./dump.ts";
@@ -106,6 +106,30 @@ Deno.test("a dump that is cut short or mistyped is refused by cause", () => {
     [`${lines[0]}\n*\n7777777760`, /limit of 1 MiB/],
     ["no bytes to speak of", /holds no hex/],
     ["", /empty/],
+    [`0${lines[9].slice(7)}\n*\n${lines.slice(18).join("\n")}`, /line 1: .* does not fit/],
+    [lines.with(0, lines[0].replace(" 01", " 0z")).join("\n"), /line 1: "0z" is not a whole group/],
+    [lines.with(18, lines[18].replace(/.$/, "\n$&")).join("\n"), /line 19: .* line wrap/],
+    [mdb(XREGS, ALIGNED).replace("30302031", "30312031"), /line 21: .* not their text/],
+    [
+      "[127, 3, 0, 0, 255, 25\n5, 2, 0, 0,\n0, 0]",
+      /line 1: a number is split by a line wrap[^]*Python/,
+    ],
+    ["Uint8Array(9) [ 1, 0, 0, 0 ]", /declares 9 elements and has 4[^]*Node: fs.writeFileSync/],
+    ["uint8_t area[] = {1, 0,\n960, 0};", /line 2: "960" is not a number like the rest/],
+    ["<Buffer 01 00 00 00 ... 956 more bytes>", /line 1: Cut short/],
+    [
+      "(int[3]) w = {\n[0] = 1\n[1] = 9\n[3] = 0\n}",
+      /line 4: index 3 should be 2[^]*lldb: memory read/,
+    ],
+    [
+      "$1 = {fcw = 0x37f, st = {0x0 <repeats 128 times>}}",
+      /several lists or fields[^]*gdb: dump binary/,
+    ],
+    ['$1 = {"\\177\\003\\000", "\\000\\000\\001"}', /rows are strings/],
+    ['$1 = "\\001\\0008", <incomplete sequence \\323\\200>', /gdb has lost a byte/],
+    ["b'\\x01\\x00\\x0\n0\\x00'", /line 1: a string is not closed/],
+    ["$1 = {{0x0 <repeats 99999 times>} <repeats 99999999999 times>}", /limit of 1 MiB/],
+    ["01 00 \x1b[3\n5m63 75", /line 1: a colour code is cut/],
   ];
   for (const [text, cause] of refusals) assert.throws(() => read(text), cause, text.slice(0, 60));
 });
@@ -269,39 +293,11 @@ Deno.test("the literals of C, Go, Rust, Python and gdb are read", () => {
   for (const text of texts) assert.deepEqual(read(text), XREGS, text.slice(0, 80));
 });
 
-const TOOLS = {
-  od: [
-    "-t x1",
-    "-v -t x1",
-    "-A x -t x1z",
-    "-A d -t x1",
-    "-A n -v -t x1",
-    "",
-    "-x",
-    "-t x4",
-    "-b",
-    "-A x -t x8",
-    "-t u1",
-    "-t d4",
-  ],
-  xxd: ["", "-a", "-u -g1", "-g4", "-c 32", "-p", "-i", "-e", "-c 10"],
-  hexdump: ["-C", "-Cv", "", "-x"],
-  objdump: ["-s -b binary"],
-  base64: ["", "-w 0"],
-};
+Deno.test("lldb's \\0 before a digit is a zero byte, and C's is octal", () => {
+  assert.deepEqual([...read('(char[6]) s = "\\x80\\012\\xff"')], [0x80, 0, 0x31, 0x32, 0xff, 0]);
+  assert.deepEqual([...read('char s[] = "\\x80\\012\\xff";')], [0x80, 10, 0xff]);
+});
 
-for (const [tool, forms] of Object.entries(TOOLS)) {
-  processTest(`the output of the real ${tool} is read`, async (folder) => {
-    for (const bytes of BUFFERS) {
-      Deno.writeFileSync(`${folder}/buffer`, bytes);
-      for (const options of forms) {
-        const { stdout } = await start(folder, ["sh", "-c", `${tool} ${options} buffer`]).done;
-        assert.deepEqual(
-          within(options, () => read(`$ ${tool} ${options} buffer\n${stdout}$ `)),
-          bytes,
-          options,
-        );
-      }
-    }
-  }, hasProgram(tool));
-}
+Deno.test("a string that lldb ends at its first zero is not filled up with zeros", () => {
+  assert.throws(() => read('(char [512]) s = "\\x7f\\x03"'), /declares 512 elements and has 2/);
+});

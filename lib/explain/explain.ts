@@ -1,11 +1,12 @@
 // Everything that can be said of one buffer.
-import { XCR_ENTRY, XSAVE_ENTRY } from "../abi/components.ts";
+import { stateBitName, XCR_ENTRY, XSAVE_ENTRY } from "../abi/components.ts";
 import { LEGACY, type Model } from "../abi/constants.ts";
-import { FPREGS, FPREGS_SIZE, FXSAVE, PRX, UCONTEXT, UCX } from "../abi/structs.ts";
+import { FPREGS_SIZE, FXSAVE, XSAVE } from "../abi/structs.ts";
 import { ILLUMOS } from "../abi/table.ts";
 import { type Field, hex, type Span } from "../base/bytes.ts";
 import { placed } from "../base/layout.ts";
-import { InputError, oneOf } from "../base/text.ts";
+import { InputError, oneOf, within } from "../base/text.ts";
+import { bitsIn } from "../buffers/bit_names.ts";
 import {
   applyStateBits,
   type Image,
@@ -20,10 +21,12 @@ import { blocksOf, type BufferKind, headerFields, type Shape } from "../buffers/
 import { evidenceFor, recognise } from "../buffers/recognise.ts";
 import { describeCpu, readCpu } from "../cpu/profiles.ts";
 import { readDump } from "../dumps/dump.ts";
+import type { Reading } from "../dumps/numbers.ts";
 import type { Refusal } from "../oracle/oracle.ts";
 import { DEFECTS, defectsOf } from "../rules/defects.ts";
 import { OK } from "../rules/outcome.ts";
 import { RULE, type RuleId } from "../rules/rules.ts";
+import { fixedSize, lengthWarnings, refuseDamagedLength } from "./length.ts";
 import { ruleOn, type Ruling } from "./ruling.ts";
 
 /** A field or a block of a buffer. */
@@ -130,47 +133,13 @@ function mapOf(shape: Shape, bytes: Span): MapEntry[] {
   ].sort((a, b) => a.offset - b.offset);
 }
 
-/** How long a buffer of a fixed size is. */
-function fixedSize({ kind, model, cpu }: Shape, bytes: Span): number | undefined {
-  if (kind === "xsave") {
-    return !cpu.hasXsave || bytes.length < FPREGS.sizeof ? FXSAVE.sizeof : undefined;
-  }
-  return kind === "fpregset"
-    ? FPREGS_SIZE[model]
-    : kind === "ucontext"
-    ? UCONTEXT[model].sizeof
-    : undefined;
-}
-
-function lengthWarnings(shape: Shape, bytes: Span): string[] {
-  const { kind, cpu } = shape;
-  const size = fixedSize(shape, bytes);
-  if (size && bytes.length < size) {
-    return [`The input is cut short: it has ${bytes.length} of ${size} bytes`];
-  }
-  const spare = bytes.length - (size ?? (kind === "xsave" ? cpu.xsaveSize : Infinity));
-  if (spare > 0) return [`The ${spare} spare bytes after the buffer are ignored`];
-  const missing = kind !== "xsave" || size ? [] : blocksOf(shape, bytes)
-    .filter(({ entry, offset }) =>
-      offset + entry.size > bytes.length && stateBits(shape, bytes) & entry.bits
-    );
-  if (missing.length > 0) {
-    return missing.map(({ entry }) =>
-      `The ${entry.name} block is missing or incomplete, and its registers are left out: the input is cut short`
-    );
-  }
-  const field = kind === "prxregset"
-    ? PRX.pr_size
-    : kind === "uc_xsave_t"
-    ? UCX.ucx_len
-    : undefined;
-  if (!field || !bytes.has(field) || bytes.get(field) === bytes.length) return [];
-  const extra = bytes.length - bytes.get(field);
-  return extra > 0 ? [`The ${extra} bytes past ${field.name} are ignored`] : [
-    `${field.name} is ${
-      bytes.get(field)
-    } but there are only ${bytes.length} bytes: the input may be cut short`,
-  ];
+/** The state bits of a raw image that the processor lacks, or whose registers have no layout. */
+function stateWarnings({ kind, cpu }: Shape, bytes: Span): string[] {
+  if (kind !== "xsave" || !cpu.hasXsave || !bytes.has(XSAVE.xstate_bv)) return [];
+  const unread = bitsIn(bytes.big(XSAVE.xstate_bv) & ~BigInt(cpu.xcr0 & cpu.table.bits));
+  if (unread.length === 0) return [];
+  const names = unread.map(stateBitName).join(", ");
+  return [`The profile has no component for ${names} in xstate_bv, so that state is not shown`];
 }
 
 function surprises(
@@ -196,7 +165,7 @@ function surprises(
       (ignored.length > MAX_NAMES_SHOWN ? ", ..." : "");
     warnings.push(`Data under a clear state bit is ignored: ${names}`);
   }
-  const blocks = blocksOf(shape, bytes).toSorted((a, b) => a.offset - b.offset);
+  const blocks = blocksOf(shape, bytes).sort((a, b) => a.offset - b.offset);
   const overlap = blocks.findIndex((block, i) =>
     i > 0 && block.offset < blocks[i - 1].offset + blocks[i - 1].entry.size
   );
@@ -217,6 +186,15 @@ function shapeIn(bytes: Span, options: ExplainOptions): Shape {
   const { model = shape.model } = guess ??
     evidenceFor(bytes).find(({ kind }) => kind === shape.kind) ?? {};
   return isSized || options.model && !guess ? shape : { ...shape, model };
+}
+
+/** The bytes of a buffer, raw or as a text whose length is right for what it holds. */
+function bytesIn(input: Uint8Array, options: ExplainOptions): Reading {
+  return readDump(input, options.words, (reading) => {
+    const shape = shapeIn(reading.bytes, options);
+    const cpu = options.cpu === undefined ? inferCpu(shape.kind, reading.bytes).cpu : shape.cpu;
+    refuseDamagedLength({ ...shape, cpu }, reading);
+  });
 }
 
 /** The same, for bytes that are known to be raw. */
@@ -244,7 +222,8 @@ export function explainBytes(
   if (!options.model && (shape.kind === "prxregset" || shape.kind === "uc_xsave_t")) {
     assumed.push("The process is 64-bit");
   }
-  const xsave = options.xsave && readDump(options.xsave, options.words).bytes;
+  const xsave = options.xsave &&
+    within("--xsave", () => bytesIn(options.xsave!, { ...options, as: "uc_xsave_t" }).bytes);
   // The size of an fpregset tells the debugger's model, and a 32-bit one fails on a 64-bit process.
   const ruling = ruleOn(shape, bytes, xsave, options.model ?? shape.model);
 
@@ -273,6 +252,7 @@ export function explainBytes(
     faults: ruling.faults,
     warnings: [
       ...lengthWarnings(shape, input),
+      ...stateWarnings(shape, bytes),
       ...ruling.errno === OK ? surprises(shape, bytes, ruling, mxcsr, ignored) : [],
       ...DEFECTS.filter(({ id }) => met.includes(id)).map(({ id, shipped }) =>
         `Known defect ${id}: ${shipped}`
@@ -297,9 +277,9 @@ export function explainBytes(
 export function explain(input: Uint8Array | string, options: ExplainOptions = {}): Explanation {
   const words = options.words &&
     oneOf("order of words", options.words, ["little", "bytes"] as const);
-  const { bytes, how } = readDump(
+  const { bytes, how } = bytesIn(
     typeof input === "string" ? new TextEncoder().encode(input) : input,
-    words,
+    { ...options, words },
   );
   return explainBytes(bytes, options, how);
 }

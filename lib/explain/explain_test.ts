@@ -2,6 +2,7 @@
 import assert from "node:assert/strict";
 import fc from "fast-check";
 import { mayRefuse } from "../base/testing.ts";
+import { describeValue } from "../buffers/bit_names.ts";
 import { buildContext, buildFpregs, buildUcXsave, buildXregs } from "../buffers/build.ts";
 import { spoil } from "../buffers/decode.ts";
 import { BUFFER_KINDS } from "../buffers/map.ts";
@@ -166,4 +167,36 @@ Deno.test("PKRU and AMX are named and shown in a raw image, standard or compacte
     ),
     [0x54n, 1n, 9n],
   );
+});
+
+Deno.test("a state bit that the profile lacks is named, and is no reason to doubt the format", () => {
+  const bits: [Record<number, number>, string][] = [
+    [{ 512: 0x80007 }, "APX"],
+    [{ 512: 0x807, 520: 0x807, 524: 2 ** 31 }, "CET_U"],
+    [{ 512: 0x2000007 }, "bit25"],
+    [{ 512: 7, 516: 0x100 }, "bit40"],
+  ];
+  for (const [header, name] of bits) {
+    for (const length of [848, 960, 2696]) {
+      const { kind, errno, warnings } = explain(rawImage(length, { 28: 0xffff, ...header }));
+      assert.deepEqual([kind, errno], ["xsave", "PANIC"], name);
+      assert.match(warnings.join(), new RegExp(`no component for ${name} `));
+    }
+  }
+  assert.equal(
+    describeValue("xcomp_bv", 0x8000010000000803n),
+    "0x8000010000000803<COMPACTED,bit40,CET_U,SSE,X87>",
+  );
+});
+
+Deno.test("in a compacted image, a component lies after those that are not modelled", () => {
+  // PT takes 128 bytes before PKRU. PASID, CET and UINTR take 96 more before TILECFG.
+  const bits = 0x25f03;
+  const { registers } = explain(
+    rawImage(896, { 28: 0xffff, 512: bits, 520: bits, 524: 2 ** 31, 704: 0x54, 832: 1 }),
+  );
+  assert.deepEqual([registers.pkru, registers.tilecfg].map((one) => BigInt(`0x${one}`)), [
+    0x54n,
+    1n,
+  ]);
 });
