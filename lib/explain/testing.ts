@@ -1,13 +1,16 @@
-// Synthetic illumos cores, made from the documented layout. None comes from a real system.
+// Synthetic cores, made from the documented layouts. None comes from a real system.
 import { Buffer } from "node:buffer";
 import type { Model } from "../abi/constants.ts";
+import { roundUp } from "../base/bytes.ts";
 
-function words(...values: number[]): Buffer {
+export function words(...values: number[]): Buffer {
   return Buffer.from(Uint32Array.from(values).buffer);
 }
 
-function note(type: number, payload: Uint8Array): Buffer {
-  return Buffer.concat([words(5, payload.length, type), Buffer.from("CORE\0\0\0\0"), payload]);
+export function note(type: number, payload: Uint8Array, owner = "CORE"): Buffer {
+  const name = Buffer.alloc(roundUp(owner.length + 1, 4));
+  name.write(owner);
+  return Buffer.concat([words(owner.length + 1, payload.length, type), name, payload]);
 }
 
 export function syntheticCore(
@@ -32,6 +35,12 @@ export function syntheticCore(
       ];
     }),
   ]);
+  return coreOf(model, old, current);
+}
+
+/** An ELF core with two segments of notes. */
+export function coreOf(model: Model, old: Uint8Array, current: Uint8Array): Uint8Array {
+  const wide = model === "lp64";
   const [headerSize, rowSize] = wide ? [64, 56] : [52, 32];
   const header = Buffer.alloc(headerSize);
   header.set([0x7f, 0x45, 0x4c, 0x46, wide ? 2 : 1, 1, 1]);
