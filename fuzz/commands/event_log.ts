@@ -1,10 +1,12 @@
 import { toJson } from "../../lib/cases/write.ts";
 import type { EventChannel } from "../../lib/facilities/events.ts";
-import { attempt, writeAll } from "../host/files.ts";
+import { attempt, standardOutputAt, writeAll } from "../host/files.ts";
 
-/** Appends each event to a file as a line of JSON, until a write fails. The caller closes the file. */
-export function logTo(events: EventChannel, path: string): Deno.FsFile {
-  const file = attempt("write", path, () => Deno.openSync(path, { create: true, append: true }));
+/** Appends each event to a file as a line of JSON, until a write fails. The caller ends the log. */
+export function logTo(events: EventChannel, path: string): Disposable {
+  const stream = standardOutputAt(path);
+  const file = stream ??
+    attempt("write", path, () => Deno.openSync(path, { create: true, append: true }));
   const handle = events.bind();
   handle.subscribe("*", (event) => {
     try {
@@ -14,5 +16,5 @@ export function logTo(events: EventChannel, path: string): Deno.FsFile {
       throw error;
     }
   });
-  return file;
+  return { [Symbol.dispose]: () => stream ? undefined : file.close() };
 }

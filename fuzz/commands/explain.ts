@@ -18,7 +18,7 @@ import {
 } from "../../lib/facilities/fcf/format.ts";
 import { readFcf } from "../../lib/facilities/fcf/read.ts";
 import { OK } from "../../lib/rules/outcome.ts";
-import { attempt, readFile, readToEnd } from "../host/files.ts";
+import { attempt, isStandardInput, readFile, readToEnd } from "../host/files.ts";
 import { type Arguments, type Command, JSON_OPTION } from "./command.ts";
 import { sayCheckpoint, sayExplanation, showRegister } from "./explain_text.ts";
 import { say, sayJson, saySection, table } from "./terminal.ts";
@@ -85,7 +85,7 @@ type Explained =
 function explainFile(path: string, options: ExplainOptions): Explained {
   const name = path === "-" ? "standard input" : path;
   return attempt("read", name, (): Explained => {
-    using file = path === "-" ? undefined : Deno.openSync(path);
+    using file = path === "-" || isStandardInput(path) ? undefined : Deno.openSync(path);
     const magic = readUpTo(file ?? Deno.stdin, MAGIC_BYTES);
     const whole = rewound(magic, file ?? Deno.stdin);
     if (isElf(magic) && !options.as) {

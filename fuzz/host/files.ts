@@ -6,6 +6,11 @@ import { InputError, messageOf } from "../../lib/base/text.ts";
 
 function fileError(action: string, path: string, error: unknown): InputError {
   if (error instanceof InputError) return error;
+  if (error instanceof Deno.errors.NotCapable && /^\/(dev|proc)\//.test(path)) {
+    return new InputError(
+      `Cannot ${action} ${path}: Deno opens it only with --allow-all. Name the file itself, or use a pipe`,
+    );
+  }
   return new InputError(`Cannot ${action} ${path}: ${messageOf(error).split(" (os error")[0]}`);
 }
 
@@ -15,6 +20,22 @@ export function attempt<T>(action: string, path: string, run: () => T): T {
   } catch (error) {
     throw fileError(action, path, error);
   }
+}
+
+/** Deno opens these paths only for a program that has every permission, but lends any the streams. */
+function standardStream(path: string): number | undefined {
+  const [, name] = path.match(/^\/(?:dev\/std(?=[a-z])|dev\/fd\/|proc\/self\/fd\/)(\w+)$/) ?? [];
+  const number = ["in", "out", "err", "0", "1", "2"].indexOf(name);
+  return number < 0 ? undefined : number % 3;
+}
+
+export function isStandardInput(path: string): boolean {
+  return standardStream(path) === 0;
+}
+
+/** Standard output or error, if the path names one. */
+export function standardOutputAt(path: string): typeof Deno.stdout | undefined {
+  return [undefined, Deno.stdout, Deno.stderr][standardStream(path) ?? 0];
 }
 
 /** Undefined if nothing is there. */
@@ -53,6 +74,7 @@ function tooLarge(name: string, limit: number): InputError {
 
 export function readFile(path: string, limit: number = MAX_JSON_BYTES): Uint8Array {
   return attempt("read", path, () => {
+    if (isStandardInput(path)) return readToEnd(Deno.stdin, path, limit);
     using file = Deno.openSync(path);
     const { size } = file.statSync();
     if (size > limit) throw tooLarge(path, limit);
