@@ -101,6 +101,22 @@ for (const [op, fault, says] of FAULTS) {
   });
 }
 
+Deno.test("mm0-7 are the physical x87 registers, wherever TOP puts them on the stack", async () => {
+  const reader = (slotOf) => ({
+    ops: ["client.decode"],
+    kinds: ["fpregset"],
+    models: ["lp64"],
+    start: () => ({ data }) => {
+      const value = (i) => data.slice(32 + 16 * slotOf(i, data[3] >> 3 & 7)).slice(0, 8).reverse();
+      const registers = Array.from({ length: 8 }, (_, i) => [`mm${i}`, value(i).toHex()]);
+      return { errno: "OK", registers: Object.fromEntries(registers) };
+    },
+  });
+  await assertConforms(reader((i, top) => (i + 8 - top) % 8), { cases: 200 });
+  const { findings } = await fuzz({ implementation: reader((i) => i), seed: 1, cases: 200 });
+  assert.match(findings[0].details.join("\n"), /TOP is [1-7], so mm\d is the low 64 bits of st\d/);
+});
+
 const isGdb13 = hasProgram("gdb") &&
   /\) 13\./.test(
     new TextDecoder().decode(new Deno.Command("gdb", { args: ["--version"] }).outputSync().stdout),

@@ -28,11 +28,14 @@ export interface ClientFault {
   readonly details: readonly string[];
 }
 
+const FSW_TOP_SHIFT = 11;
+const MMX_DIGITS = 16;
+
 export function bankOf(register: string): string {
   if (/^[xyz]mm/.test(register)) return "vectors";
   return /^k\d/.test(register)
     ? "opmask"
-    : /^(st\d|f(cw|sw|tw|op|ip|dp)$)/.test(register)
+    : /^((st|mm)\d|f(cw|sw|tw|op|ip|dp)$)/.test(register)
     ? "x87"
     : register;
 }
@@ -93,6 +96,16 @@ function wrongPart(
   }
 }
 
+/** mm0-7 are the low 64 bits of the physical x87 registers, and st0 is the one that TOP names. */
+function stackRegisterOf(mmx: string, image: Span): string | undefined {
+  const [, physical] = mmx.match(/^mm([0-7])$/) ?? [];
+  return physical && `st${Number(physical) - topOf(image) & 7}`;
+}
+
+function topOf(image: Span): number {
+  return image.get(FXSAVE.fsw) >> FSW_TOP_SHIFT & 7;
+}
+
 function readingFaults(
   shape: Shape,
   bytes: Span,
@@ -106,31 +119,33 @@ function readingFaults(
       details: string[] = [],
     ) => [{ subject: name, bank: bankOf(name), summary: `${name}: ${what}`, details }];
     if (digits === undefined) return [];
-    if (!table.registers.has(name)) {
+    const stacked = stackRegisterOf(name, held.image);
+    const register = stacked ?? name;
+    if (!table.registers.has(register)) {
       return whole("name", unknownName("register", name, table.registerNames).message);
     }
-    const [wanted, parts] = [numeral(spellRegister(table, held.image, name)), table.partsOf(name)];
+    const spelled = spellRegister(table, held.image, register);
+    const width = stacked ? MMX_DIGITS : spelled.length;
+    const [wanted, parts] = [numeral(spelled.slice(-width)), table.partsOf(register)];
+    const homes = (some: readonly RegisterPart[]) => [
+      ...stacked
+        ? [`TOP is ${topOf(held.image)}, so ${name} is the low 64 bits of ${stacked}`]
+        : [],
+      ...some.map((part) => homeOf(shape, bytes, part)),
+    ];
     if (digits === null) {
       const isThere = parts.every(({ bits }) => bits & (shape.cpu.xcr0 | LEGACY)) &&
         parts.some(({ bits }) => bits & bitsHeld(shape.kind, shape.cpu));
-      return isThere
-        ? fault(
-          `expected ${wanted}, but it could not be read`,
-          parts.map((part) => homeOf(shape, bytes, part)),
-        )
-        : [];
+      return isThere ? fault(`expected ${wanted}, but it could not be read`, homes(parts)) : [];
     }
-    if (digits.length !== 2 * table.widthOf(name) || /[^\da-f]/i.test(digits)) {
-      return whole(
-        "spelling",
-        `${name}: expected ${2 * table.widthOf(name)} hex digits, got ${quote(digits)}`,
-      );
+    if (digits.length !== width || /[^\da-f]/i.test(digits)) {
+      return whole("spelling", `${name}: expected ${width} hex digits, got ${quote(digits)}`);
     }
-    const wrong = wrongPart(name, digits, shape, held);
+    const wrong = wrongPart(register, spelled.slice(0, -width) + digits, shape, held);
     if (!wrong) return [];
-    const source = whereIs(wrong.value, shape, bytes);
+    const source = whereIs(wrong.value.clip(0, width / 2), shape, bytes);
     return fault(`expected ${wanted}, got ${numeral(digits)}`, [
-      homeOf(shape, bytes, wrong.part),
+      ...homes([wrong.part]),
       ...source ? [`what was answered for it is at ${source}`] : [],
     ]);
   });
