@@ -47,7 +47,7 @@ export { InputError } from "./lib/base/text.ts";
 
 export { assertConforms, formatCases, fuzz, parseCases } from "./fuzz/api.ts";
 export type { JudgingOptions } from "./fuzz/judge/terms.ts";
-export type { Coverage } from "./fuzz/kernel/code_map.ts";
+export type { Coverage } from "./fuzz/kernel/coverage.ts";
 export type { FuzzOptions, FuzzSummary, Note } from "./fuzz/campaign/options.ts";
 export type { CrashLimit } from "./fuzz/campaign/serd.ts";
 export type { Finding } from "./fuzz/findings/finding.ts";

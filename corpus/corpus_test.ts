@@ -4,8 +4,13 @@ import { type Schema, Validator } from "npm:@cfworker/json-schema@4";
 import schema from "../docs/cases.schema.json" with { type: "json" };
 import { assertExit, cli, FPU_C, kernelTest } from "../fuzz/host/testing.ts";
 import { replayCase } from "../fuzz/judge/replay.ts";
+import { subjectOf } from "../fuzz/judge/subject.ts";
 import { termsOf } from "../fuzz/judge/terms.ts";
 import { oracleTarget } from "../fuzz/targets/target.ts";
+import { lasting } from "../lib/base/bytes.ts";
+import type { Case } from "../lib/cases/step.ts";
+import { ModelFpu } from "../lib/kernel/model.ts";
+import { exploreCase } from "../lib/oracle/reruns.ts";
 import { readCaseFile } from "../lib/cases/read.ts";
 import { plainCase } from "../lib/cases/write.ts";
 import { SHIPPED } from "../lib/kernel/seam.ts";
@@ -18,13 +23,15 @@ import { recipes } from "./recipes/mod.ts";
 const FILES = Object.fromEntries(
   Object.entries(CORPUS).map(([name, file]) => [name, readCaseFile(file).cases]),
 );
+const ORACLE = [await subjectOf(oracleTarget(), termsOf())];
 const BY_NAME = new Map(Object.values(FILES).flat().map((c) => [c.name, c]));
 
 for (const [name, cases] of Object.entries(FILES)) {
   Deno.test(`the oracle does what fpu.c was recorded to do: ${name}`, async () => {
     for (const c of cases) {
       assert.ok(c.steps[0].expect?.errno, c.name);
-      assert.deepEqual((await replayCase(c, oracleTarget())).problems, [], c.name);
+      const { problems, notes } = await replayCase(c, ORACLE);
+      assert.deepEqual([...problems, ...notes], [], c.name);
     }
   });
 }
@@ -45,10 +52,16 @@ Deno.test("each defect's case breaks a property, and no longer does once it is f
   );
   for (const c of FILES.defects) {
     const [id] = c.name.split(".");
-    assert.ok((await replayCase(c, oracleTarget())).known.includes(id), c.name);
+    assert.ok((await replayCase(c, ORACLE)).known.includes(id), c.name);
     const variant = { ...SHIPPED, fixed: sitesOf([id]) };
-    const corrected = { ...oracleTarget(), run: () => [runCase(c, variant)] };
-    const { result, known } = await replayCase(c, corrected, termsOf({}, variant));
+    const corrected = {
+      ...oracleTarget(),
+      isOracle: false,
+      run: (cases: readonly Case[]) =>
+        cases.map((one) => exploreCase(one, variant, lasting, new ModelFpu())),
+    };
+    const subject = await subjectOf(corrected, termsOf({ fixed: [id] }));
+    const { result, known } = await replayCase(c, [subject]);
     assert.deepEqual([result, known.includes(id)], ["passed", false], c.name);
   }
 });

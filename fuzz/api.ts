@@ -11,7 +11,7 @@ import {
   type FuzzSummary,
   randomSeed,
 } from "./campaign/options.ts";
-import { Runner } from "./campaign/runner.ts";
+import { inProcess } from "./campaign/runner.ts";
 import { refuseIfPacked, refuseOldDeno } from "./host/runtime.ts";
 import { readAccepted } from "./judge/accepted.ts";
 import type { JudgingOptions } from "./judge/terms.ts";
@@ -34,7 +34,9 @@ export async function fuzz(options: FuzzOptions = {}): Promise<FuzzSummary> {
   checkOptions(options);
   const { implementation, kernel, module, exec, workers, out, state, accepted } = options;
   const runner = (kernel ?? module ?? exec ?? workers) === undefined
-    ? new Runner(() => implementation ? implementationTarget(implementation) : oracleTarget())
+    ? inProcess(() => ({
+      targets: [implementation ? implementationTarget(implementation) : oracleTarget()],
+    }))
     : undefined;
   if (runner && (out ?? state) === undefined && typeof accepted !== "string") {
     const entries = accepted && within("accepted", () => readAccepted(accepted));

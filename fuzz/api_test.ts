@@ -68,7 +68,7 @@ Deno.test("a target with any one defect fixed is recognised and not blamed", asy
     assert.deepEqual([findings, fixed, known.length], [
       [],
       n === 18 ? ["D6.xregs", "D18"] : [`D${n}`],
-      17,
+      19,
     ]);
   }
 });

@@ -105,9 +105,9 @@ function describedContext(
 }
 
 /**
- * A prxregset that the kernel accepts, with its entries in any order and some left out. Some have
- * data under a clear state bit, which the kernel ignores: `decode().effective` does too.
- * `stale: false` leaves those out.
+ * A prxregset that the kernel accepts, with its entries in any order and some left out. With
+ * `stale: true`, some have data under a clear state bit, which the kernel ignores:
+ * `decode().effective` does too.
  */
 export function validXregs(
   options: MachineOptions & { stale?: boolean } = {},
@@ -115,8 +115,8 @@ export function validXregs(
   const { components, table } = readCpu(options.cpu ?? DEFAULT_CPU);
   const spare = fc.shuffledSubarray(["xcr", "xsave", ...components.map(({ name }) => name)]);
   const cleared = fc.subarray(
-    options.stale === false ? [] : [SSE, ...components.map(({ bits }) => bits)],
-    { maxLength: options.stale === false ? 0 : 1 },
+    options.stale ? [SSE, ...components.map(({ bits }) => bits)] : [],
+    { maxLength: options.stale ? 1 : 0 },
   );
   return fc.tuple(someRegisters(options), spare, cleared).map(
     ([registers, chosen, [clear = 0]]) => {

@@ -62,7 +62,7 @@ Deno.test("a failure shrinks to the one register that matters", () => {
 Deno.test("decode's effective registers are what the thread holds, stale data or not", () => {
   let stale = 0;
   fc.assert(
-    fc.property(validXregs(), (data) => {
+    fc.property(validXregs({ stale: true }), (data) => {
       const oracle = new Oracle();
       oracle.step({ op: "xregs.set", data });
       const [held, { effective, registers }] = [oracle.registers(), decode(data)];

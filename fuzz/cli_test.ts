@@ -55,7 +55,7 @@ processTest("fuzz needs no compiler, and summarises what it did", async (folder)
   const { stdout } = assertExit(await task(folder, "fuzz", "--time", "500ms", "--seed", "9"), 0);
   assert.match(
     stdout,
-    /cases +[1-9].*\nrules +\d+ of \d+ hit.*\noutcomes +OK .*EINVAL.*\nknown +defects D1 .*\nseed +9\nfindings +none/,
+    /cases +[1-9].*\nsteps +[\d,]+ first runs.*\nrules +\d+ of \d+ hit.*\nproperties +checked in every case\noutcomes +OK .*EINVAL.*\nknown +defects D1 .*\nseed +9\nfindings +none/,
   );
   assert.deepEqual([...Deno.readDirSync(folder)], []);
 });

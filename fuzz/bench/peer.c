@@ -3,17 +3,16 @@
  * An input is a byte that picks the data model, a ucontext, and then bytes that serve both as a
  * prxregset and, from UCX_AT, as user memory.
  */
-#include "harness.h"
+#include "entry.h"
+#include "user.h"
 
 #define	UCX_AT	2624
 #define	BASE	0x10000
 
 void exit(int);
-void hx_attach(int32_t *);
-int hx_call(int, int, int), hx_call_with(int, int, uint8_t *, int, int);
-void hx_map(int, int, uint8_t *, int, int);
 
-const uintptr_t hx_sites[1], hx_site_count;
+/* The tables that our own build adds to fpu.c. */
+const uintptr_t hx_labels[1], hx_label_count, hx_variables[2], hx_variable_count, hx_writable_count;
 static int32_t shared[HX_END_OFFSET / 4] __aligned(16);
 
 /* The checks that /proc makes before fpu.c sees a prxregset. */
@@ -37,9 +36,10 @@ is_well_formed(const prxregset_hdr_t *prx, size_t length)
 }
 
 int
-LLVMFuzzerInitialize(int *argc, char ***argv)
+LLVMFuzzerInitialize(int *argc __unused, char ***argv __unused)
 {
-	hx_attach(shared);
+	hx_attach(0, hx_shared = shared, NULL);
+	SHARED(SHORTAGE) = SHARED(MEANWHILE_AT) = NONE;
 	SHARED64(USER_LIMIT) = 1UL << 47;
 	SHARED64(USER_BASE) = BASE;
 	SHARED(XCR0) = 0xe7;
@@ -67,19 +67,19 @@ LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 	context.uc_xsave = BASE;
 	SHARED(ILP32) = data[0] & 1;
 	SHARED(LOG_USED) = 0;
-	hx_call(HX_BOOT, 0, 0);
+	hx_call(0, HX_BOOT, 0, 0);
 
 	if (is_well_formed((prxregset_hdr_t *)rest, length))
-		hx_call_with(HX_XREGS_SET, 0, rest, 0, ((prxregset_hdr_t *)rest)->pr_size);
-	hx_call_with(HX_XREGS_GET, 0, out, 0, hx_call(HX_XREGS_SIZE, 0, 0));
+		hx_call_with(0, HX_XREGS_SET, 0, rest, 0, ((prxregset_hdr_t *)rest)->pr_size);
+	hx_call_with(0, HX_XREGS_GET, 0, out, 0, hx_call(0, HX_XREGS_SIZE, 0, 0));
 
 	SHARED(REGIONS) = 1;
-	hx_map(0, 0, rest, UCX_AT, length > UCX_AT ? length - UCX_AT : 0);
-	if (hx_call_with(HX_SIGNAL_COPYIN, 0, (uint8_t *)&context, 0, sizeof (context)) == 0 &&
+	hx_map(0, 0, 0, rest, UCX_AT, length > UCX_AT ? length - UCX_AT : 0);
+	if (hx_call_with(0, HX_SIGNAL_COPYIN, 0, (uint8_t *)&context, 0, sizeof (context)) == 0 &&
 	    (context.uc_flags & UC_XSAVE))
-		hx_call_with(HX_SET_XSAVE, 0, (uint8_t *)&context, 0, sizeof (context));
-	hx_map(0, 0, out, 0, sizeof (out));
-	hx_call(HX_SIGNAL_COPYOUT, 0, 0);
+		hx_call_with(0, HX_SET_XSAVE, 0, (uint8_t *)&context, 0, sizeof (context));
+	hx_map(0, 0, 0, out, 0, sizeof (out));
+	hx_call(0, HX_SIGNAL_COPYOUT, 0, 0);
 	/*
 	 * The shim has caught a bad copy, a panic or a failed ASSERT. libFuzzer takes an exit for a
 	 * finding, while a trap would go to the shim's own handler.

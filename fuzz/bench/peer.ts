@@ -4,8 +4,8 @@ import { ILLUMOS } from "../../lib/abi/table.ts";
 import { InputError } from "../../lib/base/text.ts";
 import { buildContext, buildXregs } from "../../lib/buffers/build.ts";
 import { allFinished, compile, writeFiles } from "../host/compiler.ts";
-import { GLUE_FLAGS, subjectFlags } from "../kernel/build.ts";
-import { GLUE_FILES, subjectFiles } from "../kernel/shim_files.ts";
+import { SHIM_FLAGS, subjectFlags } from "../kernel/build.ts";
+import { SHIM_FILES, subjectFiles } from "../kernel/shim_files.ts";
 import type { KernelSource } from "../kernel/source.ts";
 import source from "./peer.c" with { type: "text" };
 
@@ -25,25 +25,25 @@ export async function buildPeer(
     ...memory[0].data,
   ]);
   writeFiles(folder, {
-    ...GLUE_FILES,
+    ...SHIM_FILES,
     ...subjectFiles(kernel),
     "peer.c": source,
     "inputs/valid": seed,
   });
   const run = (...args: string[]) => compile(args, [clang]);
   const at = (name: string) => join(folder, name);
-  const objects = ["fpu", "glue", "peer", "guard"].map((name) => at(`${name}.o`));
+  const objects = ["fpu", "shim", "peer", "guard"].map((name) => at(`${name}.o`));
   await allFinished([
     run(
-      ...subjectFlags(kernel, folder),
+      ...subjectFlags(kernel, folder, "debug"),
       "-O2",
       "-fsanitize=address,fuzzer-no-link",
       "-c",
       "-o",
       objects[0],
     ),
-    run(...GLUE_FLAGS, "-DHX_WITH_SANITIZER", "-c", at("glue.c"), "-o", objects[1]),
-    run(...GLUE_FLAGS, "-c", at("peer.c"), "-o", objects[2]),
+    run(...SHIM_FLAGS, "-DHX_WITH_SANITIZER", "-c", at("whole.c"), "-o", objects[1]),
+    run(...SHIM_FLAGS, "-c", at("peer.c"), "-o", objects[2]),
     run("-O2", "-c", at("guard.c"), "-o", objects[3]),
   ]);
   await run("-fsanitize=address,fuzzer", ...objects, "-o", at("peer"));
@@ -53,11 +53,12 @@ export async function buildPeer(
 export async function runPeer(
   folder: string,
   seconds: number,
+  seed = 1,
 ): Promise<{ rate?: number; elapsed: number }> {
   // libFuzzer stops at the first whole second past its limit.
   const args = [
     `-max_total_time=${Math.max(Math.round(seconds) - 1, 1)}`,
-    "-seed=1",
+    `-seed=${seed}`,
     "-print_final_stats=1",
     "inputs",
   ];

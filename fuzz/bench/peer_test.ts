@@ -13,7 +13,7 @@ const hasLibFuzzer = hasProgram("clang-14") &&
 
 processTest("libFuzzer gets the credit for a fault that the shim catches", async (folder) => {
   const source = readKernel(FPU_C);
-  const text = edited(source.text, PLANTED["a copy one byte too long"]);
+  const text = edited(source.text, PLANTED["a copy one byte too long"][1]);
   await buildPeer(folder, { ...source, text }, "clang-14");
   assert.equal((await runPeer(folder, 5)).rate, undefined);
 }, FPU_C !== "" && hasLibFuzzer);

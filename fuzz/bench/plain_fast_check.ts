@@ -6,12 +6,13 @@ import { buildContext, buildXregs, DEFAULT_ADDRESS } from "../../lib/buffers/bui
 import { readCase } from "../../lib/cases/read.ts";
 import { SHIPPED } from "../../lib/kernel/seam.ts";
 import { runCase } from "../../lib/oracle/machine.ts";
-import { firstMismatch } from "../judge/comparison.ts";
-import { termsOf } from "../judge/terms.ts";
+import { fails, isAsExpected, judge } from "../judge/judge.ts";
+import { contextOf } from "../judge/terms.ts";
 import { CompiledFpu } from "../kernel/compiled_fpu.ts";
+import { LoadedLibrary } from "../kernel/loaded.ts";
 
 const [library, seconds] = Deno.args;
-const fpu = new CompiledFpu(library);
+const fpu = new CompiledFpu(new LoadedLibrary(library));
 const bytes = (length: number) => fc.uint8Array({ minLength: length, maxLength: length });
 const { ucontext } = buildContext();
 const [at, size] = [DEFAULT_ADDRESS, ILLUMOS.ucxLength(~0)];
@@ -31,7 +32,8 @@ fc.assert(
       ],
     });
     operations += c.steps.length;
-    return !firstMismatch(c, termsOf(), runCase(c), runCase(c, SHIPPED, undefined, fpu));
+    const actual = runCase(c, SHIPPED, undefined, fpu);
+    return isAsExpected(runCase(c), actual) || !judge(c, actual, contextOf()).problems.some(fails);
   }),
   { seed: 1, numRuns: Number.MAX_SAFE_INTEGER, interruptAfterTimeLimit: 1000 * Number(seconds) },
 );

@@ -1,74 +1,44 @@
-// A fixed set of faults, and how long each tool takes from its command's start to find one.
-import { join } from "node:path";
-import { Buffer } from "node:buffer";
-import { InputError } from "../../lib/base/text.ts";
-import type { FuzzSummary } from "../campaign/options.ts";
-import { denoCommand } from "../host/child.ts";
-import { writeFiles } from "../host/compiler.ts";
-import { atStartOf, edited, type SourceEdit } from "../host/edits.ts";
-import { inScratch } from "../host/files.ts";
-import type { KernelSource } from "../kernel/source.ts";
-import { buildPeer, runPeer } from "./peer.ts";
+// A fixed set of faults, of every kind that the fuzzer looks for.
+import { atStartOf, type SourceEdit } from "../host/edits.ts";
 
-const CLI = import.meta.resolve("../cli.ts");
+/** A simple fault shows in one plain run of a short case. */
+export type FaultKind =
+  | "simple"
+  | "access"
+  | "race"
+  | "rare branch"
+  | "contract"
+  | "two threads"
+  | "long life";
 
-export const PLANTED: Record<string, SourceEdit> = {
-  "a bound off by one": ["fpu_signal_copyin", "> ksize", ">= ksize"],
-  "a missing MXCSR mask": ["fpu_proc_xregs_xsave_set", /\n.*&= sse_mxcsr_mask;/, ""],
-  "an index past a table": ["fpu_proc_xregs_get", "i < ARRAY_SIZE", "i <= ARRAY_SIZE"],
-  "a copy one byte too long": ["fpu_proc_xregs_get", "(buf, size)", "(buf, size + 1)"],
-  "a guard that ends too soon": ["fp_exec", /(.*= FPU_EN;\n)(.*kpreempt_enable.*\n)/, "$2$1"],
-  "a branch behind 64 bits": atStartOf(
-    "fpu_proc_xregs_xsave_set",
-    'if (((const uint64_t *)datap)[21] == 0x5eedc0de0ddba11UL) panic("rare");',
-  ),
+const withoutLine = (
+  name: string,
+  text: string,
+): SourceEdit => [name, new RegExp(`\\n.*${text}.*`), ""];
+const rare = (name: string, test: string) => atStartOf(name, `if (${test}) panic("rare");`);
+
+// deno-fmt-ignore
+export const PLANTED: Record<string, readonly [FaultKind, SourceEdit]> = {
+  "a bound off by one": ["simple", ["fpu_signal_copyin", "> ksize", ">= ksize"]],
+  "a missing MXCSR mask": ["simple", withoutLine("fpu_proc_xregs_xsave_set", "&= sse_mxcsr_mask")],
+  "an index past a table": ["access", ["fpu_proc_xregs_get", "i < ARRAY_SIZE", "i <= ARRAY_SIZE"]],
+  "a copy one byte too long": ["access", ["fpu_proc_xregs_get", "(buf, size)", "(buf, size + 1)"]],
+  "a guard that ends too soon": ["race", ["fp_exec", /(.*= FPU_EN;\n)(.*kpreempt_enable.*\n)/, "$2$1"]],
+  "a branch behind 64 bits": ["rare branch", rare("fpu_proc_xregs_xsave_set", "((const uint64_t *)datap)[21] == 0x5eedc0de0ddba11UL")],
+  "a wrong errno": ["simple", ["fpu_signal_copyin_std", "EOVERFLOW", "EINVAL"]],
+  "a wrong si_code": ["simple", ["fpe_simd_sicode", "FPE_FLTUND", "FPE_FLTOVF"]],
+  "a child keeps raised flags": ["simple", ["fp_new_lwp", /(cfx = &cxs[^]*?) & ~SSE_MXCSR_EFLAGS/, "$1"]],
+  "a status that is not set": ["simple", withoutLine("fpu_set_xsave", "kfpu_xstatus =")],
+  "a check that is dropped": ["simple", ["fpu_proc_xregs_xsave_valid", "xcomp_bv != 0", "xcomp_bv != 0 && 0"]],
+  "a missing update flag": ["simple", withoutLine("fp_save", "PCB_SET_UPDATE_FPU")],
+  "user state that is not saved": ["simple", ["kernel_fpu_begin", /(== 0\)\s+)fp_save\(.*\)/, "$1(void) 0"]],
+  "a buffer that is not cleared": ["simple", withoutLine("fpu_signal_copyin", "bzero")],
+  "a guard that is dropped": ["race", ["fpu_set_fpregset", /kpreempt_disable\(\)([^]*?)kpreempt_enable\(\)/, "$1"]],
+  "a guard that begins too late": ["race", ["fp_exec", /(.*kpreempt_disable.*\n)(.*ctxop_attach.*\n.*fpinit.*\n)/, "$2$1"]],
+  "a branch behind two fields": ["rare branch", rare("fpu_set_fpregset", "((const uint32_t *)fp)[41] == 0xfeedface && ((const uint16_t *)fp)[99] == 0xbe5a")],
+  "a branch behind shifted bits": ["rare branch", rare("fpu_set_fpregset", "(((const uint64_t *)fp)[22] >> 13 & 0xffffff) == 0xc0ffee")],
+  "a call inside ASSERT": ["contract", ["fpu_signal_copyin", /(bzero\(fpu.*\));/, "ASSERT(($1, 1));"]],
+  "a sleep in a context operation": ["contract", atStartOf("kernel_fpu_ctx_save", "kmem_free(kmem_alloc(8, KM_SLEEP), 8);")],
+  "a local made static": ["two threads", ["fpu_signal_copyout", "uc_xsave_t ucx", "static uc_xsave_t ucx"]],
+  "a counter that wraps": ["long life", atStartOf("fpu_signal_copyout", "static uint8_t calls; if (++calls == 0) return (EFAULT);")],
 };
-
-/** Runs a `fuzz` command, this project's or another checkout's, and returns its summary. */
-export async function runFuzz(args: readonly string[], cli: string = CLI): Promise<FuzzSummary> {
-  const [deno, ...rest] = denoCommand(cli, ["--allow-all"]);
-  const { stdout } = await inScratch((out) =>
-    new Deno.Command(deno, {
-      args: [...rest, "fuzz", "--seed", "1", "--json", "--out", out, ...args],
-    }).output()
-  );
-  const summary = JSON.parse(new TextDecoder().decode(stdout) || '{"error":"it printed nothing"}');
-  if (summary.error) throw new InputError(`${cli}: ${summary.error}`);
-  return summary;
-}
-
-export interface TimeToFinding {
-  readonly fault: string;
-  /** Seconds, compiling included; null if it was not found in time. */
-  readonly ours: number | null;
-  readonly peer?: number | null;
-}
-
-async function timed(finds: () => Promise<boolean>): Promise<number | null> {
-  const started = performance.now();
-  return await finds() ? Math.round((performance.now() - started) / 10) / 100 : null;
-}
-
-export function timeToFinding(
-  source: KernelSource,
-  fault: string,
-  seconds: number,
-  clang?: string,
-): Promise<TimeToFinding> {
-  return inScratch(async (folder) => {
-    // The last line keeps the cache from having it built already.
-    const text = `${edited(source.text, PLANTED[fault])}\ntypedef int planted_${Date.now()};\n`;
-    const path = join(folder, "planted.c");
-    writeFiles(folder, { "planted.c": Buffer.from(text, "latin1") });
-    const ours = await timed(async () =>
-      (await runFuzz(["--kernel", path, "--workers", "1", "--fail-fast", "--time", `${seconds}s`]))
-        .findings.length > 0
-    );
-    if (!clang) return { fault, ours };
-    const peer = await timed(async () => {
-      await buildPeer(folder, { ...source, text }, clang);
-      return (await runPeer(folder, seconds)).rate === undefined;
-    });
-    return { fault, ours, peer };
-  });
-}

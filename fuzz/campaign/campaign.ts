@@ -2,38 +2,25 @@
 import { readCase } from "../../lib/cases/read.ts";
 import { toJson } from "../../lib/cases/write.ts";
 import { Condition } from "../../lib/facilities/condition.ts";
-import type { Attribute } from "../../lib/facilities/event.ts";
 import { EventChannel } from "../../lib/facilities/events.ts";
 import { SHIPPED } from "../../lib/kernel/seam.ts";
-import { defectsOf, sitesOf } from "../../lib/rules/defects.ts";
-import type { Finding } from "../findings/finding.ts";
-import { type Acceptance, describeAcceptance } from "../judge/accepted.ts";
+import { siteNames, sitesOf } from "../../lib/rules/defects.ts";
+import { describeAcceptance } from "../judge/accepted.ts";
 import { type Abilities, supports } from "../targets/target.ts";
-import { campaignEvent } from "./event.ts";
+import { campaignEvent, type Publish } from "./event.ts";
 import { type Executor, type OpeningJob, reachOf, type Report } from "./jobs.ts";
-import { DEFAULT_SECONDS, type FuzzOptions, type FuzzSummary } from "./options.ts";
+import { DEFAULT_SECONDS, type FuzzSummary } from "./options.ts";
+import { planOf, type Settings } from "./plan.ts";
 import { Progress } from "./progress.ts";
 import { DEFAULT_CRASH_LIMIT, Serd } from "./serd.ts";
+import { type FindingStore, Triage } from "./triage.ts";
 
 /** What outlasts a campaign. */
-export interface Store {
+export interface Store extends FindingStore {
   readonly saved: OpeningJob["saved"];
   /** Cases to mutate from, as JSON. */
   readonly seeds: readonly string[];
-  /** Returns the file's name. */
-  saveFinding?(finding: Finding): string;
   checkpoint?(): void;
-}
-
-/** The options once their files have been read. */
-export interface Settings extends FuzzOptions {
-  readonly seed: number;
-  readonly accepted?: never;
-  readonly entries?: readonly Acceptance[];
-  /** Findings will not be accepted, so the change behind each need not be worked out. */
-  readonly skipsSurvey?: boolean;
-  /** The digest of the target's build, once that is made. */
-  build?(): Promise<string | undefined>;
 }
 
 export const NOTHING_STORED: Store = { saved: [], seeds: [] };
@@ -48,6 +35,8 @@ const JOBS_IN_HAND = 2;
 export class Campaign {
   readonly #events: EventChannel;
   readonly #serd: Serd;
+  readonly #triage: Triage;
+  readonly #publish: Publish = (...event) => this.#events.publish(campaignEvent(...event));
   #target!: Abilities;
   #fixed: string[] = [];
   #limit = Infinity;
@@ -73,6 +62,7 @@ export class Campaign {
   ) {
     this.#events = options.events ?? new EventChannel();
     this.#serd = new Serd(options.crashLimit ?? DEFAULT_CRASH_LIMIT, progress.recentDeaths);
+    this.#triage = new Triage(executors[0], progress, store, this.#publish);
   }
 
   async run(): Promise<FuzzSummary> {
@@ -89,7 +79,7 @@ export class Campaign {
         Math.min(1000 * checkpointSeconds, 2 ** 30),
       );
       const lanes = this.executors.flatMap((executor) =>
-        Array(executor.inProcess ? 1 : JOBS_IN_HAND).fill(executor)
+        Array(executor.isInProcess ? 1 : JOBS_IN_HAND).fill(executor)
       );
       await Promise.all(
         lanes.map((executor) => this.#work(executor).catch((error) => this.#fail(error))),
@@ -107,51 +97,29 @@ export class Campaign {
 
   async #prepare(): Promise<void> {
     const { options, executors, progress } = this;
-    const {
-      seed,
-      cases,
-      cpu,
-      strict,
-      exact,
-      propertiesOnly,
-      fixed,
-      entries = [],
-      failFast = false,
-      shard = { index: 1, count: 1 },
-    } = options;
-    [this.#target] = await Promise.all(executors.map((executor) => executor.open()));
-    const corrected = this.#fixed = await executors[0].probe(cpu);
+    const { seed, cases, cpu } = options;
+    const plan = planOf(options, progress.counters.signatures);
+    const { shardIndex, shardCount, failFast } = plan;
+    [this.#target] = await Promise.all(executors.map((executor) => executor.call("open")));
+    [this.#fixed] = await Promise.all(
+      executors.map((executor) => executor.call("configure", plan)),
+    );
     if (!progress.counters.opened) {
       const usable = this.store.seeds.map((json) => ({ json, c: readCase(JSON.parse(json)) }))
         .filter(({ c }) => cpu === undefined && c.steps.length > 0 && supports(this.#target, c));
       progress.kept = usable.map(({ json }) => ({ position: -1, json }));
     }
-    progress.recallFeatures({ ...SHIPPED, fixed: sitesOf(corrected) }, await options.build?.());
-    const [shardIndex, shardCount] = [shard.index - 1, shard.count];
-    const [crashLimit, { signatures }] = [this.#serd.limit, progress.counters];
-    const plan = {
-      seed,
-      shardIndex,
-      shardCount,
-      cpu,
-      corrected,
-      terms: { strict, exact, propertiesOnly, fixed, changes: entries.map(({ change }) => change) },
-      surveys: !options.skipsSurvey,
-      failFast,
-      crashLimit,
-      signatures,
-    };
-    await Promise.all(executors.map((executor) => executor.configure(plan)));
+    progress.recallFeatures({ ...SHIPPED, fixed: sitesOf(this.#fixed) }, await options.build?.());
 
     if (cases !== undefined) this.#limit = Math.ceil((cases - shardIndex) / shardCount);
     this.#next = progress.counters.cases;
     await this.#publish("campaign", "start", {
       target: this.#target.name,
       seed,
-      shard: `${shard.index}/${shard.count}`,
+      shard: `${shardIndex + 1}/${shardCount}`,
       workers: executors.length,
       resumedAt: this.#next,
-      fixed: corrected,
+      fixed: this.#fixed,
     });
     this.#clock = performance.now();
     this.#deadline = Date.now() +
@@ -167,7 +135,7 @@ export class Campaign {
   async #open(): Promise<void> {
     const { counters } = this.progress;
     if (counters.opened) return;
-    const report = await this.executors[0].runOpening({
+    const report = await this.executors[0].call("runOpening", {
       saved: this.store.saved,
       deadline: this.#jsonDeadline,
     });
@@ -188,7 +156,7 @@ export class Campaign {
       }
       this.#next = to;
       const { kept } = this.progress;
-      const report = await executor.runRange({
+      const report = await executor.call("runRange", {
         from,
         to,
         kept,
@@ -201,7 +169,7 @@ export class Campaign {
       );
       await this.#inTurn(() => this.#receive(from, to, report));
       // Lets timers and signals through when the runner is in this process.
-      if (executor.inProcess) await new Promise((resolve) => setTimeout(resolve));
+      if (executor.isInProcess) await new Promise((resolve) => setTimeout(resolve));
     }
   }
 
@@ -245,26 +213,14 @@ export class Campaign {
     }
   }
 
-  async #announce({ known, found, accepted }: Report): Promise<void> {
-    const { progress } = this;
-    const met = accepted.map((index) => toJson(this.options.entries![index].change));
-    if (met.length > 0) {
-      progress.counters.accepted = [...new Set([...progress.counters.accepted ?? [], ...met])];
-    }
-    for (const id of defectsOf(known).filter((id) => !progress.counters.known.includes(id))) {
-      progress.counters.known.push(id);
+  async #announce(report: Report): Promise<void> {
+    const met = report.accepted.map((index) => toJson(this.options.entries![index].change));
+    for (const id of this.progress.absorbVerdicts(report, met)) {
       await this.#publish("defect", "met", { id });
     }
-    for (const one of found) {
-      const { finding } = one;
-      if (this.#ended === "finding" || !progress.admit(one)) continue;
-      if (this.options.failFast) this.#stop("finding");
-      try {
-        finding.file = this.store.saveFinding?.(finding) ?? finding.file;
-      } finally {
-        // Even if it could not be saved, it is not lost.
-        const { id, summary, details, file } = finding;
-        await this.#publish("finding", "new", { id, summary, details, ...file && { file } });
+    for (const lead of report.found) {
+      if (this.#ended !== "finding" && await this.#triage.take(lead) && this.options.failFast) {
+        this.#stop("finding");
       }
     }
   }
@@ -298,11 +254,12 @@ export class Campaign {
 
   #figures(): Record<string, number> {
     this.#tick();
-    const { seconds, cases, steps, rules, kept, findings } = this.progress.totals();
+    const { seconds, cases, steps, interleavings, rules, kept, findings } = this.progress.totals();
     return {
       seconds,
       cases,
       steps,
+      interleavings,
       rulesHit: rules.hit,
       rulesTotal: rules.total,
       kept,
@@ -311,11 +268,15 @@ export class Campaign {
   }
 
   #summary(): FuzzSummary {
+    const { sites = [], inherited = [], differences = [] } = this.progress.counters;
     return {
       target: this.#target.name,
       seed: this.options.seed,
       ...this.progress.totals(),
-      fixed: this.#fixed,
+      // A defect that some case has shown is fixed only in part.
+      fixed: siteNames(new Set([...sitesOf(this.#fixed)].filter((site) => !sites.includes(site)))),
+      ...this.options.base !== undefined &&
+        { inherited, ...this.options.propertiesOnly && { differences } },
       ...this.#target.kinds && { checked: this.progress.counters.checked ?? [] },
       stale: (this.options.entries ?? []).filter(({ change }) =>
         !this.progress.counters.accepted?.includes(toJson(change))
@@ -334,13 +295,5 @@ export class Campaign {
   #fail(error: unknown): void {
     this.#failure ??= { error };
     this.#stop("signal");
-  }
-
-  async #publish(
-    name: string,
-    subclass: string,
-    attributes: Record<string, Attribute>,
-  ): Promise<void> {
-    await this.#events.publish(campaignEvent(name, subclass, attributes));
   }
 }

@@ -25,6 +25,8 @@ export interface Identity {
   readonly strict: boolean;
   /** The other options that decide what is a finding, if any is given. */
   readonly judging?: string;
+  /** Absent before release 0.3, whose digest of an fpu.c with headers cannot be worked out again. */
+  readonly isExact?: true;
 }
 
 export interface Saved {

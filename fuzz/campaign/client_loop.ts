@@ -1,11 +1,11 @@
 import { InputError } from "../../lib/base/text.ts";
-import { readCase } from "../../lib/cases/read.ts";
+import { parseCaseFile } from "../../lib/cases/read.ts";
 import type { Case } from "../../lib/cases/step.ts";
 import type { Outcome } from "../../lib/rules/outcome.ts";
 import { cpusFor, someClientCase } from "../clients/cases.ts";
 import { investigateClient } from "../clients/finding.ts";
 import { clientFaults } from "../clients/judge.ts";
-import { familyOf } from "../findings/problem.ts";
+import { familyOf } from "../judge/describe.ts";
 import { Random } from "../generate/random.ts";
 import { runOne, supports } from "../targets/target.ts";
 import type { OpeningJob, RangeJob, Report } from "./jobs.ts";
@@ -24,7 +24,7 @@ export class ClientLoop extends Loop {
       throw new InputError(`A CPU without XSAVE has no ${target.kinds!.join(" or ")}`);
     }
     for (const { file, json } of saved) {
-      const c = readCase(JSON.parse(json));
+      const c = parseCaseFile(json).cases[0];
       if (!this.clock.isUp && supports(target, c)) {
         await this.#examine(c, await runOne(target, c), report, file);
       }
@@ -71,7 +71,7 @@ export class ClientLoop extends Loop {
           this.target,
           () => !file && !this.clock.isOverdue,
         );
-        this.record(report, signature, { finding }, file ? { id: c.name, file } : undefined);
+        this.record(report, { signature, finding, saved: file ? { id: c.name, file } : undefined });
       }
     }
   }

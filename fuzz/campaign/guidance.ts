@@ -32,7 +32,7 @@ export async function pursue(
   run: (steps: readonly Step[]) => Promise<Attempt>,
 ): Promise<void> {
   const { random } = source;
-  const keyOf = ({ site, right }: Comparison) => `${site} ${right}`;
+  const keyOf = ({ label, right }: Comparison) => `${label} ${right}`;
   const met = new Set(first.comparisons.map(keyOf));
   let runs = 0;
   const explore = async ({ steps, comparisons }: Attempt, depth: number): Promise<void> => {
@@ -46,8 +46,12 @@ export async function pursue(
       if (!changed && comparisons.length === 1 && !comparison.loaded) return;
       if (!changed) continue;
       runs++;
+      // A comparison that was moved and not turned round is worth another try from there.
+      const isMoved = (one: Comparison) =>
+        keyOf(one) === keyOf(comparison) && one.left !== comparison.left && one.isConstant &&
+        depth === 1;
       const uncovered = (await run(changed)).comparisons.filter((one) =>
-        isRemarkable(one) && !met.has(keyOf(one))
+        isRemarkable(one) && (!met.has(keyOf(one)) || isMoved(one))
       );
       for (const one of uncovered) met.add(keyOf(one));
       if (depth < MAX_DEPTH) await explore({ steps: changed, comparisons: uncovered }, depth + 1);

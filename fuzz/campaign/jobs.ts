@@ -1,10 +1,14 @@
 // What passes between a campaign and its runners. It is all plain JSON.
 import type { SiteName } from "../../lib/rules/defects.ts";
-import type { Investigated } from "../findings/finding.ts";
+import type { Reported } from "../findings/finding.ts";
 import type { StatedTerms } from "../judge/terms.ts";
-import type { Abilities } from "../targets/target.ts";
+import type { Unjudged } from "../judge/verdict.ts";
 import type { Sighting } from "./features.ts";
+import type { Runner } from "./runner.ts";
 import type { CrashLimit } from "./serd.ts";
+
+/** Of the cases whose answers are the reference's, one in this many is held to the properties too. */
+export const PROPERTY_SAMPLE = 64;
 
 export interface Plan {
   readonly seed: number;
@@ -13,8 +17,8 @@ export interface Plan {
   readonly shardCount: number;
   /** A name or a profile, or undefined for all. */
   readonly cpu: unknown;
-  /** The defect sites that the target is seen to have fixed. */
-  readonly corrected: readonly string[];
+  /** What each finding's file is to say of the target. */
+  readonly remembered?: object;
   readonly terms: StatedTerms;
   /** Whether to work out the change behind each finding. */
   readonly surveys: boolean;
@@ -45,14 +49,24 @@ export interface RangeJob {
 
 /** Runs the saved findings, and then the known defects' minimal cases. */
 export interface OpeningJob {
+  /** Each `json` is a case file with one case. */
   readonly saved: readonly { readonly file: string; readonly json: string }[];
   readonly deadline: number | null;
+}
+
+/** A problem as it was first seen. */
+export interface Lead extends Reported {
+  readonly signature: string;
+  /** Which build showed it. Without this, there is nothing more to find out. */
+  readonly subject?: number;
+  /** The case's own name and file, if it came from one. */
+  readonly saved?: { readonly id: string; readonly file: string };
 }
 
 export interface Report {
   cases: number;
   steps: number;
-  /** How many of those were a step run again with a switch in it. */
+  /** How many of those were reruns. */
   interleavings: number;
   milliseconds: number;
   /** By rule index. */
@@ -65,20 +79,20 @@ export interface Report {
   /** The families of registers that a client has been held to. */
   checked: string[];
   novel: { position: number; sightings: Sighting[]; reached: readonly number[]; json: string }[];
-  found: (Investigated & { signature: string })[];
+  found: Lead[];
+  unjudged: Partial<Record<Unjudged, number>>;
+  /** The properties and checks that the base breaks too. */
+  inherited: string[];
   /** A crash that the target's process survived is reported once for its kind, and is no death. */
   crashes: { time: number; reason: string; isDeath: boolean }[];
 }
 
-/** Something that runs jobs: in this process, or in a worker. Each gets its jobs in rising order. */
+export type Method = Exclude<keyof Runner, "stop" | "close">;
+
+/** A Runner, in this process or in a worker. Each gets its jobs in rising order. */
 export interface Executor {
-  readonly inProcess: boolean;
-  open(): Promise<Abilities>;
-  /** The defect sites that the target has fixed. */
-  probe(cpu: Plan["cpu"]): Promise<string[]>;
-  configure(plan: Plan): Promise<void>;
-  runOpening(job: OpeningJob): Promise<Report>;
-  runRange(job: RangeJob): Promise<Report>;
+  readonly isInProcess: boolean;
+  call<M extends Method>(method: M, ...args: Parameters<Runner[M]>): ReturnType<Runner[M]>;
   /** Cuts short the jobs that it has. */
   stop(): void;
   close(): Promise<void>;
@@ -91,7 +105,7 @@ const HEAD_START = 2000;
  * A case may be a mutation of those kept before this position. Since that lags by half, results
  * need not be in for workers to go on, and yet the outcome is the same for any number of them.
  */
-export function horizonOf(position: number): number {
+export function firstUnusable(position: number): number {
   return Math.max(0, Math.ceil((position - HEAD_START) / 2));
 }
 

@@ -1,16 +1,18 @@
 // A campaign with files and processes around it.
+import { resolve } from "node:path";
 import { parseJson } from "../../lib/base/json_text.ts";
 import { within } from "../../lib/base/text.ts";
 import { toJson } from "../../lib/cases/write.ts";
 import { profileOf, readCpu } from "../../lib/cpu/profiles.ts";
 import { siteNames, sitesOf } from "../../lib/rules/defects.ts";
-import { checkWritable, digestOf, readFile, statOf } from "../host/files.ts";
+import { attempt, checkWritable, digestOf, readFile, statOf } from "../host/files.ts";
 import { type Acceptance, readAccepted } from "../judge/accepted.ts";
 import type { JudgingOptions } from "../judge/terms.ts";
-import { coverageOf, type Library, readLibrary } from "../kernel/code_map.ts";
+import { digestOfLibrary, lackingIn, readLibrary } from "../kernel/code_map.ts";
+import { type CodeLine, coverageOf, linesOf } from "../kernel/coverage.ts";
 import { describeHeaders } from "../kernel/headers.ts";
-import type { KernelSource } from "../kernel/source.ts";
-import { prepareTarget } from "../targets/open.ts";
+import { hunksBetween, isChanged } from "../patch/hunks.ts";
+import { type PreparedTarget, prepareTarget } from "../targets/open.ts";
 import type { TargetSpec } from "../targets/target.ts";
 import { Campaign, NOTHING_STORED, type Store } from "./campaign.ts";
 import { campaignEvent } from "./event.ts";
@@ -31,9 +33,11 @@ function storeIn({ out, events }: FuzzOptions, progress: Progress): Store {
   const skipped = ({ message: reason }: Error) => {
     events?.tryPublish(campaignEvent("campaign", "skipped", { reason }));
   };
+  const saved = readOutFolder(out, skipped);
   return {
-    ...readOutFolder(out, skipped),
+    ...saved,
     saveFinding: (finding) => finding.file ? refreshChange(finding) : saveFinding(out, finding),
+    withdraw: (file) => attempt("remove", file, () => Deno.removeSync(file)),
   };
 }
 
@@ -48,8 +52,10 @@ export function readAcceptedAt(accepted: JudgingOptions["accepted"]): Acceptance
 function judgingOf(
   { exact, propertiesOnly, fixed }: FuzzOptions,
   entries: readonly Acceptance[],
+  { base }: PreparedTarget,
 ): string | undefined {
   return [
+    base && `base ${base.digest.slice(0, 16)}`,
     exact && "exact",
     propertiesOnly && "properties only",
     fixed?.length && `fixed ${siteNames(sitesOf(fixed))}`,
@@ -58,25 +64,54 @@ function judgingOf(
   ].filter(Boolean).join(", ") || undefined;
 }
 
+/** What a command may want of a campaign besides its summary. */
+export interface Hooks {
+  /** The target, before it is compiled. */
+  prepared?(target: PreparedTarget): void;
+  /** For a compiled fpu.c, each line that has code. */
+  covered?(lines: readonly CodeLine[]): void;
+}
+
 /** What the summary says of a compiled fpu.c. */
 function kernelFigures(
-  source: KernelSource,
-  library: Library,
+  { source, base }: PreparedTarget,
+  paths: readonly string[],
   { reached }: Progress,
+  hooks: Hooks,
 ): Partial<FuzzSummary> {
+  const lines = linesOf(paths.map(readLibrary), reached, source!.text);
+  const hunks = base && hunksBetween(base.source.text, source!.text);
+  hooks.covered?.(lines);
   return {
-    ...reached.size > 0 && { coverage: coverageOf(library, reached, source.text) },
-    unchecked: [...library.lacking],
-    ...source.headers && { headers: describeHeaders(source.headers) },
+    ...reached.size > 0 && { coverage: coverageOf(lines) },
+    ...hunks && { changed: coverageOf(lines.filter(({ line }) => isChanged(hunks, line))) },
+    unchecked: lackingIn(paths),
+    ...source!.headers && { headers: describeHeaders(source!.headers) },
+  };
+}
+
+/** A finding's file says what it was found in. A command is not kept, since a file must never be able to run one. */
+function rememberedOf(
+  { kernel, cflags, cpu }: FuzzOptions,
+  { source, base }: PreparedTarget,
+): object {
+  return {
+    wasSurveyed: true,
+    ...source && { target: { kernel, path: resolve(source.path), cflags, cpu, base: base?.name } },
   };
 }
 
 /** Uses `inProcess` if there is one, and otherwise starts workers. */
-export async function launch(options: FuzzOptions, inProcess?: Executor): Promise<FuzzSummary> {
+export async function launch(
+  options: FuzzOptions,
+  inProcess?: Executor,
+  hooks: Hooks = {},
+): Promise<FuzzSummary> {
   const { shard, cpu, implementation, out, crashLimit = DEFAULT_CRASH_LIMIT } = options;
   const entries = readAcceptedAt(options.accepted);
   if (out !== undefined) checkWritable(out);
-  const target = await prepareTarget(options, false);
+  const target = await prepareTarget(options);
+  hooks.prepared?.(target);
   using state = options.state === undefined ? undefined : new StateFolder(options.state);
   const seed = options.seed ?? state?.saved?.identity.seed ?? randomSeed();
   const identity = {
@@ -85,7 +120,8 @@ export async function launch(options: FuzzOptions, inProcess?: Executor): Promis
     shard: shard ? `${shard.index}/${shard.count}` : "1/1",
     cpu: cpu === undefined ? "all" : readCpu(cpu).name || toJson(profileOf(readCpu(cpu))),
     strict: options.strict ?? false,
-    judging: judgingOf(options, entries),
+    judging: judgingOf(options, entries, target),
+    isExact: true as const,
   };
   state?.checkIdentity(identity);
   const progress = state?.saved?.progress ?? new Progress();
@@ -100,13 +136,21 @@ export async function launch(options: FuzzOptions, inProcess?: Executor): Promis
     while (!inProcess && executors.length < (options.workers ?? 1)) {
       executors.push(new Worker(() => spec ??= target.spec()));
     }
-    let library: Library | undefined;
+    let libraries: string[] | undefined;
     const build = async () => {
       const built = await spec;
-      if (built?.kind === "kernel") library = readLibrary(built.library);
-      return library?.digest;
+      if (built?.kind !== "kernel") return undefined;
+      libraries = built.libraries;
+      return digestOf(...[...libraries, ...built.bases ?? []].map(digestOfLibrary)).slice(0, 16);
     };
-    const settings = { ...options, accepted: undefined, seed, entries, build };
+    const settings = {
+      ...options,
+      accepted: undefined,
+      seed,
+      entries,
+      build,
+      remembered: rememberedOf(options, target),
+    };
     const summary = await new Campaign(settings, executors, progress, store).run();
     if (shard && out !== undefined) {
       const own = progress.kept.filter(({ position }) => position >= 0);
@@ -116,7 +160,9 @@ export async function launch(options: FuzzOptions, inProcess?: Executor): Promis
         own.map(({ json }) => JSON.parse(json)),
       );
     }
-    return library ? { ...summary, ...kernelFigures(target.source!, library, progress) } : summary;
+    return libraries
+      ? { ...summary, ...kernelFigures(target, libraries, progress, hooks) }
+      : summary;
   } finally {
     await Promise.all(executors.map((executor) => executor.close()));
   }

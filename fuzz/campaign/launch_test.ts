@@ -132,8 +132,8 @@ processTest(
       /state is held by a campaign that is still running/,
     );
     process.kill("SIGINT");
-    const { stdout } = assertExit(await done, 1, /stopped +interrupted\n.*\nfindings +20/);
-    assert.equal([...Deno.readDirSync(`${folder}/findings`)].length, 20);
+    const { stdout } = assertExit(await done, 1, /stopped +interrupted\n.*\nfindings +22/);
+    assert.equal([...Deno.readDirSync(`${folder}/findings`)].length, 22);
     const { progress, identity } = decodeCheckpoint(
       Deno.readFileSync(`${folder}/state/campaign.fcf`),
     );

@@ -2,9 +2,13 @@
 import { type Cpu, readCpu } from "../../lib/cpu/profiles.ts";
 import type { Outcome } from "../../lib/rules/outcome.ts";
 import { NUMBERED_RULES } from "../../lib/rules/rules.ts";
-import type { Investigated } from "../findings/finding.ts";
+import { isFinding } from "../findings/finding.ts";
+import type { Judgement } from "../judge/judge.ts";
+import type { Subject } from "../judge/subject.ts";
+import type { Terms } from "../judge/terms.ts";
+import type { Unjudged } from "../judge/verdict.ts";
 import type { Target } from "../targets/target.ts";
-import type { OpeningJob, Plan, RangeJob, Report } from "./jobs.ts";
+import type { Lead, OpeningJob, Plan, RangeJob, Report } from "./jobs.ts";
 import { Serd } from "./serd.ts";
 
 /** How long minimising may go on once the campaign is meant to have stopped. */
@@ -12,8 +16,25 @@ const GRACE_MILLISECONDS = 2000;
 
 export function emptyReport(): Report {
   const ruleHits = Array<number>(NUMBERED_RULES.length).fill(0);
-  const lists = { known: [], accepted: [], checked: [], novel: [], found: [], crashes: [] };
-  return { cases: 0, steps: 0, interleavings: 0, milliseconds: 0, ruleHits, errnos: {}, ...lists };
+  const lists = {
+    known: [],
+    accepted: [],
+    checked: [],
+    novel: [],
+    found: [],
+    crashes: [],
+    inherited: [],
+  };
+  return {
+    cases: 0,
+    steps: 0,
+    interleavings: 0,
+    milliseconds: 0,
+    ruleHits,
+    errnos: {},
+    unjudged: {},
+    ...lists,
+  };
 }
 
 export function addOnce<T>(list: T[], item: T): void {
@@ -22,6 +43,28 @@ export function addOnce<T>(list: T[], item: T): void {
 
 export function countErrno({ errnos }: Report, errno: string, times: number): void {
   errnos[errno] = (Object.hasOwn(errnos, errno) ? errnos[errno] : 0) + times;
+}
+
+export function countUnjudged({ unjudged }: Report, reason: Unjudged, count: number): void {
+  unjudged[reason] = (unjudged[reason] ?? 0) + count;
+}
+
+/** Notes all that a judgement has which does not fail. */
+export function tally(report: Report, { problems, unjudged }: Judgement, { changes }: Terms): void {
+  for (const { defect, violation, inBase, acceptedBy, step, run } of problems) {
+    if (violation && defect) addOnce(report.known, defect);
+    else if (violation && inBase) {
+      const place = run.actual[step].stop?.place?.function;
+      addOnce(
+        report.inherited,
+        `${violation.property} (${violation.what.replace(/%\w+/g, "_")}${
+          place ? `, in ${place}` : ""
+        })`,
+      );
+    }
+    if (typeof acceptedBy === "object") addOnce(report.accepted, changes.indexOf(acceptedBy));
+  }
+  for (const [reason, count] of unjudged) countUnjudged(report, reason, count);
 }
 
 /** When a runner is to stop. It outlasts the plan, since a stop can overtake one. */
@@ -43,15 +86,18 @@ export class Clock {
 
 export abstract class Loop {
   protected readonly cpu: Cpu | undefined;
+  /** The first subject's. They all have the same abilities. */
+  protected readonly target: Target;
   readonly #serd: Serd;
   /** It holds only what earlier cases showed, so it filters without changing any result. */
   readonly #signatures: Set<string>;
 
   constructor(
-    protected readonly target: Target,
+    protected readonly subjects: readonly Subject[],
     protected readonly plan: Plan,
     protected readonly clock: Clock,
   ) {
+    this.target = subjects[0].target;
     this.cpu = plan.cpu === undefined ? undefined : readCpu(plan.cpu);
     this.#serd = new Serd(plan.crashLimit);
     this.#signatures = new Set(plan.signatures);
@@ -66,20 +112,18 @@ export abstract class Loop {
 
   /** Whether a problem is worth looking into, which it is only once. */
   protected isNew(signature: string, report: Report): boolean {
-    const hasFailedFast = this.plan.failFast && report.found.some(({ unreal }) => !unreal);
+    const hasFailedFast = this.plan.failFast && report.found.some(isFinding);
     return !hasFailedFast && !this.#signatures.has(signature) &&
       Boolean(this.#signatures.add(signature));
   }
 
-  /** `saved` is the case's own name and file, if it came from one. */
-  protected record(
-    report: Report,
-    signature: string,
-    { finding, unreal }: Investigated,
-    saved?: { id: string; file: string },
-  ): void {
-    report.found.push({ signature, unreal, finding: { ...finding, ...saved } });
-    if (this.plan.failFast && !unreal) this.clock.stop();
+  protected forget(signature: string): void {
+    this.#signatures.delete(signature);
+  }
+
+  protected record(report: Report, lead: Lead): void {
+    report.found.push({ ...lead, finding: { ...lead.finding, ...lead.saved } });
+    if (this.plan.failFast && isFinding(lead)) this.clock.stop();
   }
 
   protected noteDeath(report: Report, outcomes: readonly Outcome[]): void {

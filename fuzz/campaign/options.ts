@@ -13,9 +13,9 @@ import type { EventChannel } from "../../lib/facilities/events.ts";
 import { sitesOf } from "../../lib/rules/defects.ts";
 import type { Finding } from "../findings/finding.ts";
 import { type JudgingOptions, termsOf } from "../judge/terms.ts";
-import type { Coverage } from "../kernel/code_map.ts";
+import type { Coverage } from "../kernel/coverage.ts";
 import type { Implementation } from "../targets/implementation.ts";
-import { CFLAGS_NEED_KERNEL } from "../targets/target.ts";
+import { refuseWithoutKernel } from "../targets/target.ts";
 import { type CrashLimit, MAX_CRASH_COUNT } from "./serd.ts";
 
 /** What to fuzz, and for how long. With no target, the oracle is held against the properties. */
@@ -26,6 +26,8 @@ export interface FuzzOptions extends JudgingOptions {
   kernel?: string;
   /** More flags for compiling it, such as `-include my.h -DX=1`. */
   cflags?: string;
+  /** What to compare it with in place of the oracle: another fpu.c, a checkout, or a git revision. */
+  base?: string;
   /** A file whose default export is an {@link Implementation}. */
   module?: string;
   /** A shell command that speaks the protocol of docs/targets.md. */
@@ -83,13 +85,13 @@ export interface FuzzSummary {
   seconds: number;
   /** How many cases were generated and run. */
   cases: number;
-  /** How many steps ran on the target and were judged. */
+  /** How many steps ran on the target, reruns included. */
   steps: number;
-  /** How many of those were a step run again with the thread switched out inside it. */
+  /** How many of those were reruns: a step run again with a switch, or something else, befalling it. */
   interleavings: number;
   /** How many rules decided some step, and the ids of those that did not. */
   rules: { hit: number; total: number; missed: string[] };
-  /** How many steps ended in each errno. */
+  /** How many steps ended in each errno, reruns apart. */
   outcomes: Record<string, number>;
   /** The known defects that were met. */
   known: string[];
@@ -101,6 +103,14 @@ export interface FuzzSummary {
   findings: Finding[];
   /** The differences that are not counted as findings unless `strict` is set. */
   notes: Note[];
+  /** By reason, how many steps ran and were not judged, and how many explorations were cut short. */
+  unjudged?: Record<string, number>;
+  /** With a base, the properties and checks that it breaks too. They fail only if `strict` is set. */
+  inherited?: string[];
+  /** With a base and `propertiesOnly`, each difference from it, to review. */
+  differences?: Finding[];
+  /** With a base, `coverage` for the changed lines alone. */
+  changed?: Coverage;
   /** The accepted entries that no longer match anything. */
   stale: string[];
   /** For a client, the families of registers that it answered for or was given, such as `zmm`. */
@@ -122,7 +132,7 @@ const MAX_SHARDS = 10_000;
 // deno-fmt-ignore
 const KEYS = [
   "implementation", "kernel", "module", "exec", "timeout", "seed", "cases", "seconds", "workers", "cpu",
-  "failFast", "strict", "shard", "out", "state", "checkpointSeconds", "crashLimit", "events", "signal", "cflags", "exact", "propertiesOnly", "fixed", "accepted",
+  "failFast", "strict", "shard", "out", "state", "checkpointSeconds", "crashLimit", "events", "signal", "cflags", "exact", "propertiesOnly", "fixed", "accepted", "base",
 ] satisfies (keyof FuzzOptions)[];
 
 export function checkOptions(options: FuzzOptions): void {
@@ -138,13 +148,11 @@ export function checkOptions(options: FuzzOptions): void {
   optional(object, "timeout", positive);
   optional(object, "checkpointSeconds", positive);
   optional(object, "cpu", readCpu);
-  optional(object, "cflags", readString);
+  for (const key of ["cflags", "base"]) optional(object, key, readString);
   optional(object, "fixed", (ids) => sitesOf(readList(ids, 1000).map(readString)));
   for (const key of ["strict", "exact", "propertiesOnly"]) optional(object, key, readBoolean);
   termsOf(options);
-  if (options.cflags !== undefined && options.kernel === undefined) {
-    throw new InputError(CFLAGS_NEED_KERNEL);
-  }
+  refuseWithoutKernel(options);
   optional(object, "shard", (value) => {
     const { index, count } = readObject(value);
     readInteger(index, readInteger(count, MAX_SHARDS, 1), 1);

@@ -41,7 +41,7 @@ export function readOutFolder(
   if (statOf(folder)?.isDirectory === false) throw new InputError(`${folder} is not a folder`);
   const casesIn = (file: string) => {
     try {
-      return readCaseFileAt(file).cases.map((c) => ({ file, json: toJson(plainCase(c)) }));
+      return readCaseFileAt(file).cases.map((c) => ({ file, c: plainCase(c) }));
     } catch (error) {
       if (!(error instanceof InputError)) throw error;
       skipped(error);
@@ -50,8 +50,11 @@ export function readOutFolder(
   };
   const seedFiles = keptFilesIn(folder).filter((file) => !basename(file).startsWith("shard-"));
   return {
-    saved: jsonFilesIn(folder).flatMap(casesIn),
-    seeds: seedFiles.flatMap(casesIn).map(({ json }) => json),
+    saved: jsonFilesIn(folder).flatMap(casesIn).map(({ file, c }) => ({
+      file,
+      json: formatCaseFile([c], {}, true),
+    })),
+    seeds: seedFiles.flatMap(casesIn).map(({ c }) => toJson(c)),
   };
 }
 
@@ -64,7 +67,10 @@ export function refreshChange({ file, caseFile }: Finding): string {
     toJson(stored.finding.change) !== toJson(change)
   ) {
     const finding = { ...stored.finding, change, breaks };
-    writeAtomically(file!, formatCaseFile(stored.cases.map((c) => plainCase(c)), { finding }));
+    writeAtomically(
+      file!,
+      formatCaseFile(stored.cases.map((c) => plainCase(c)), { finding }, true),
+    );
   }
   return file!;
 }

@@ -2,9 +2,11 @@
 import { readCase } from "../../lib/cases/read.ts";
 import type { Variant } from "../../lib/kernel/seam.ts";
 import { runCase } from "../../lib/oracle/machine.ts";
+import { defectsOf } from "../../lib/rules/defects.ts";
 import { NUMBERED_RULES } from "../../lib/rules/rules.ts";
 import { shareCause } from "../findings/cause.ts";
-import type { Finding } from "../findings/finding.ts";
+import type { Finding, Reported } from "../findings/finding.ts";
+import { describeUnjudged, type Unjudged } from "../judge/verdict.ts";
 import { FeatureSet } from "./features.ts";
 import type { Kept, Report } from "./jobs.ts";
 import type { FuzzSummary, Note } from "./options.ts";
@@ -36,6 +38,12 @@ export interface Counters {
   /** The digest of the build that the kept cases' features are numbered by. */
   build?: string;
   checked?: string[];
+  /** These are absent before release 0.3. */
+  unjudged?: Partial<Record<Unjudged, number>>;
+  inherited?: string[];
+  /** The sites of the known defects that were met. */
+  sites?: string[];
+  differences?: Finding[];
 }
 
 export class Progress {
@@ -111,28 +119,63 @@ export class Progress {
     }
   }
 
-  /** Whether this is a fault that no earlier finding stands for. */
-  admit({ signature, finding, unreal }: Report["found"][number]): boolean {
-    if (this.counters.signatures.includes(signature)) return false;
-    this.counters.signatures.push(signature);
-    const isKnown = (other: { id: string; causes: string[] }) =>
-      other.id === finding.id || shareCause(other, finding);
-    if (unreal) {
-      const notes = this.counters.notes ??= [];
-      const { id, summary, details, causes } = finding;
-      if (notes.length < MAX_FINDINGS && !notes.some(isKnown)) {
-        notes.push({ id, summary, details, causes, needs: unreal });
-      }
-      return false;
+  #countUnjudged(reason: Unjudged, count: number): void {
+    const unjudged = this.counters.unjudged ??= {};
+    unjudged[reason] = (unjudged[reason] ?? 0) + count;
+  }
+
+  /** What a report says that is not about a position. Returns the known defects that are new. */
+  absorbVerdicts({ known, inherited, unjudged }: Report, accepted: readonly string[]): string[] {
+    const { counters } = this;
+    for (const [reason, count] of Object.entries(unjudged)) {
+      this.#countUnjudged(reason as Unjudged, count);
     }
-    if (this.findings.length >= MAX_FINDINGS || this.findings.some(isKnown)) return false;
-    this.findings.push(finding);
-    return true;
+    for (
+      const [key, more] of [["accepted", accepted], ["inherited", inherited], [
+        "sites",
+        known,
+      ]] as const
+    ) {
+      if (more.length > 0) counters[key] = [...new Set([...counters[key] ?? [], ...more])].sort();
+    }
+    const fresh = defectsOf(known).filter((id) => !counters.known.includes(id));
+    counters.known.push(...fresh);
+    return fresh;
+  }
+
+  isNewSignature(signature: string): boolean {
+    return !this.counters.signatures.includes(signature) &&
+      this.counters.signatures.push(signature) > 0;
+  }
+
+  /** Keeps it unless an earlier one stands for it. Returns whether it is a new finding. */
+  admit({ finding, needs, isForReview }: Reported): boolean {
+    const { id, summary, details, causes } = finding;
+    const list: { id: string; causes: string[] }[] = needs
+      ? this.counters.notes ??= []
+      : isForReview
+      ? this.counters.differences ??= []
+      : this.findings;
+    if (list.some((other) => other.id === id || shareCause(other, finding))) return false;
+    if (list.length >= MAX_FINDINGS) this.#countUnjudged("pastLimit", 1);
+    else {list.push(
+        needs ? { id, summary, details, causes, needs } as Note & { causes: string[] } : finding,
+      );}
+    return this.findings.at(-1) === finding;
   }
 
   totals(): Omit<FuzzSummary, "target" | "seed" | "fixed" | "ended" | "stale"> {
-    const { seconds, cases, steps, ruleHits, errnos, known, interleavings = 0, notes = [] } =
-      this.counters;
+    const {
+      seconds,
+      cases,
+      steps,
+      ruleHits,
+      errnos,
+      known,
+      interleavings = 0,
+      notes = [],
+      unjudged = {},
+    } = this.counters;
     const missed = NUMBERED_RULES.map(({ id }) => id).filter((id) => !ruleHits[id]);
     return {
       seconds: Math.round(seconds * 1000) / 1000,
@@ -145,6 +188,7 @@ export class Progress {
       ),
       known: known.toSorted((a, b) => a.localeCompare(b, "en", { numeric: true })),
       kept: this.kept.length,
+      unjudged: describeUnjudged(unjudged),
       findings: this.findings,
       // A note whose fault also shows on a real machine has nothing to add.
       notes: notes.filter((note) => !this.findings.some((finding) => shareCause(finding, note)))

@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { InputError, quote, within } from "../../lib/base/text.ts";
 import { MAX_FCF_BYTES } from "../../lib/facilities/fcf/format.ts";
 import { attempt, makeFolder, readFile, statOf, writeAtomically } from "../host/files.ts";
+import { WITH_HEADERS } from "../targets/open.ts";
 import { decodeCheckpoint, encodeCheckpoint, type Identity, type Saved } from "./checkpoint.ts";
 import type { Progress } from "./progress.ts";
 import type { CrashLimit } from "./serd.ts";
@@ -35,7 +36,11 @@ export class StateFolder implements Disposable {
 
   checkIdentity(identity: Identity): void {
     if (!this.saved) return;
+    const { isExact, target } = this.saved.identity;
+    const mayBeSame = !isExact && target.startsWith("fpu.c") &&
+      identity.target.startsWith(WITH_HEADERS);
     for (const [key, value] of Object.entries({ judging: undefined, ...this.saved.identity })) {
+      if (key === "target" && mayBeSame) continue;
       const wanted = identity[key as keyof Identity];
       if (value === wanted) continue;
       throw new InputError(

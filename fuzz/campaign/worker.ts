@@ -1,11 +1,12 @@
 // The campaign's end of a worker process.
 import { InputError } from "../../lib/base/text.ts";
 import { Child, ChildFailure, denoCommand } from "../host/child.ts";
-import type { Abilities, TargetSpec } from "../targets/target.ts";
-import type { Executor, OpeningJob, Plan, RangeJob, Report } from "./jobs.ts";
+import type { TargetSpec } from "../targets/target.ts";
+import type { Executor, Method, Plan, RangeJob } from "./jobs.ts";
+import type { Runner } from "./runner.ts";
 
-/** To load fpu.c, to start a target, and to find a module's configuration. */
-const PERMISSIONS = ["--allow-ffi", "--allow-run", "--allow-read"];
+/** To load fpu.c, to start a target, to find a module's configuration, and to build some of a patch. */
+const PERMISSIONS = ["--allow-ffi", "--allow-run", "--allow-read", "--allow-write", "--allow-env"];
 const MAIN = import.meta.resolve("./worker_main.ts");
 /**
  * A worker has one core. It inlines small functions, such as Span's, and little else, and
@@ -21,8 +22,8 @@ const V8_FLAGS = "--v8-flags=" + [
   "--no-turbo-loop-peeling",
   "--invocation-count-for-maglev=100",
 ].join(",");
-/** Far longer than any job, unless fpu.c has wedged the worker. */
-const KERNEL_MILLISECONDS = 20_000;
+/** Far longer than any job of a campaign, or any other call, unless fpu.c has wedged the worker. */
+const KERNEL_MILLISECONDS = { job: 20_000, other: 120_000 };
 const GRACE_MILLISECONDS = 1500;
 
 interface Call {
@@ -33,7 +34,7 @@ interface Call {
 }
 
 export class Worker implements Executor {
-  readonly inProcess = false;
+  readonly isInProcess = false;
   #child = Worker.#spawn();
   #spec: TargetSpec | undefined;
   #plan: Plan | undefined;
@@ -50,24 +51,12 @@ export class Worker implements Executor {
     return new Child(denoCommand(MAIN, [...PERMISSIONS, V8_FLAGS]), { cleansUp: true });
   }
 
-  async open(): Promise<Abilities> {
-    return await this.#call("open", this.#spec = await this.pendingSpec());
-  }
-
-  probe(cpu: Plan["cpu"]): Promise<string[]> {
-    return this.#call("probe", cpu);
-  }
-
-  configure(plan: Plan): Promise<void> {
-    return this.#call("configure", this.#plan = plan);
-  }
-
-  runOpening(job: OpeningJob): Promise<Report> {
-    return this.#call("runOpening", job);
-  }
-
-  runRange(job: RangeJob): Promise<Report> {
-    return this.#call("runRange", job);
+  call<M extends Method>(method: M, ...[argument]: Parameters<Runner[M]>): ReturnType<Runner[M]> {
+    if (method === "configure") this.#plan = argument as Plan;
+    const result = method === "open"
+      ? this.pendingSpec().then((spec) => this.#call(method, this.#spec = spec))
+      : this.#call(method, argument);
+    return result as ReturnType<Runner[M]>;
   }
 
   stop(): void {
@@ -103,8 +92,9 @@ export class Worker implements Executor {
 
   async #listen(): Promise<void> {
     while (this.#calls.length > 0) {
+      const patience = KERNEL_MILLISECONDS[this.#calls[0].method === "runRange" ? "job" : "other"];
       try {
-        const line = await this.#child.receive(this.#holdsKernel ? KERNEL_MILLISECONDS : Infinity);
+        const line = await this.#child.receive(this.#holdsKernel ? patience : Infinity);
         const { result, error, isInput } = JSON.parse(line);
         const call = this.#calls.shift()!;
         if (error === undefined) call.resolve(result);

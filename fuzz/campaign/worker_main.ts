@@ -2,12 +2,12 @@
 import { InputError, messageOf } from "../../lib/base/text.ts";
 import { LineReader, orTimeout } from "../host/child.ts";
 import { writeAll } from "../host/files.ts";
-import { openTarget } from "../targets/open.ts";
+import { openTargets } from "../targets/open.ts";
 import type { TargetSpec } from "../targets/target.ts";
 import { Runner } from "./runner.ts";
 
 let spec: TargetSpec;
-const runner = new Runner(() => openTarget(spec));
+const runner = new Runner(() => openTargets(spec));
 
 async function answer(method: string, argument: never): Promise<object> {
   try {

@@ -8,9 +8,9 @@ import { siteNames, sitesOf } from "../../lib/rules/defects.ts";
 import { readFile, statOf } from "../host/files.ts";
 import { VERSION } from "../host/runtime.ts";
 import type { JudgingOptions } from "../judge/terms.ts";
-import type { TargetChoice } from "../targets/open.ts";
+import type { PreparedTarget, TargetChoice } from "../targets/open.ts";
 import { invocation } from "./invocation.ts";
-import { say, shellWord, table } from "./terminal.ts";
+import { say, shellWord, table, warn } from "./terminal.ts";
 
 /** By name: what the value is called, or "" for a switch, and what the option does. */
 export type Options = Record<string, readonly [value: string, help: string]>;
@@ -35,12 +35,19 @@ export const KERNEL_OPTIONS: Options = {
   kernel: TARGET_OPTIONS.kernel,
   cflags: TARGET_OPTIONS.cflags,
 };
+export const BASE_OPTION: Options = {
+  base: ["X", "Compare with this fpu.c, checkout or git revision, and not with the oracle"],
+};
+export const JUNIT_OPTION: Options = { junit: ["FILE", "Write the result as JUnit XML"] };
+export const LCOV_OPTION: Options = {
+  lcov: ["FILE", "Write the lines of fpu.c that ran as an LCOV tracefile"],
+};
 export const JUDGING_OPTIONS: Options = {
   fixed: ["D1,D2", "These known defects must be fixed"],
   accepted: ["FILE", "Differences from the oracle that are meant, as `accept` recorded them"],
   exact: ["", "Internal state must match too"],
-  "properties-only": ["", "Do not compare with the oracle"],
-  strict: ["", "Known defects fail too, as do differences that need an unreal machine"],
+  "properties-only": ["", "Fail only on a broken property; with --base, list each difference"],
+  strict: ["", "Known defects, notes and what the base breaks too all fail"],
 };
 export const JSON_OPTION: Options = { json: ["", "Print one JSON object and nothing else"] };
 
@@ -109,8 +116,10 @@ export class Arguments {
   }
 
   target(): TargetChoice {
-    const [kernel, module, exec] = ["kernel", "module", "exec"].map((name) => this.text(name));
-    return { kernel, module, exec, cflags: this.text("cflags"), timeout: this.seconds("timeout") };
+    const [kernel, module, exec, cflags, base] = ["kernel", "module", "exec", "cflags", "base"].map(
+      (name) => this.text(name),
+    );
+    return { kernel, module, exec, cflags, base, timeout: this.seconds("timeout") };
   }
 
   judging(): JudgingOptions {
@@ -130,6 +139,14 @@ export class Arguments {
     return names.filter((name) => this.has(name))
       .map((name) => this.text(name) ? `--${name} ${shellWord(this.text(name)!)}` : `--${name}`);
   }
+}
+
+export function warnIfUnchanged({ source, base, digest }: PreparedTarget): void {
+  if (!base || base.digest !== digest) return;
+  warn(
+    `warning: ${source!.path} and its base are identical, so there is no change to test. ` +
+      "If the change is committed, name an earlier revision, such as HEAD~",
+  );
 }
 
 function parse(command: Command, args: string[]): Arguments {

@@ -9,35 +9,41 @@ import {
   MAX_WORKERS,
 } from "../campaign/options.ts";
 import { type CrashLimit, MAX_CRASH_COUNT } from "../campaign/serd.ts";
+import type { Finding } from "../findings/finding.ts";
+import type { PreparedTarget } from "../targets/open.ts";
+import { checkOutput, writeAtomically } from "../host/files.ts";
 import {
   type Arguments,
+  BASE_OPTION,
   type Command,
   JSON_OPTION,
   JUDGING_OPTIONS,
+  JUNIT_OPTION,
+  LCOV_OPTION,
   readCount,
   readSeconds,
   TARGET_OPTIONS,
+  warnIfUnchanged,
 } from "./command.ts";
 import { logTo } from "./event_log.ts";
 import { invocation } from "./invocation.ts";
+import { junitOf, type TestResult } from "./junit.ts";
+import { lcovWriter } from "./lcov.ts";
 import { interruption, unlessStopped } from "./signals.ts";
+import { heading, summarise } from "./summary.ts";
 import {
   canRedraw,
   clearStatus,
   count,
-  say,
   sayJson,
   saySection,
   shellWord,
   showStatus,
-  table,
   warn,
 } from "./terminal.ts";
 
 /** Where the status cannot be redrawn, a line this often is enough. */
 const PLAIN_PROGRESS_SECONDS = 5;
-/** A target with few operations misses most rules. --json names them all. */
-const MAX_MISSED_SHOWN = 30;
 
 function readShard(text: string): FuzzOptions["shard"] {
   const [, index, total] = text.match(/^(\d+)\/(\d+)$/)?.map(Number) ?? [];
@@ -51,120 +57,97 @@ function readCrashLimit(text: string): CrashLimit {
   return { count: readCount(n, MAX_CRASH_COUNT, 1), seconds: readSeconds(t) };
 }
 
-function replayCommand(args: Arguments, file: string): string {
+/** A revision is named by its commit, so that the command still holds once the branch has moved. */
+function replayCommand(args: Arguments, { base }: Partial<PreparedTarget>, file: string): string {
   const path = shellWord(file.startsWith("-") ? `./${file}` : file);
+  const options = args.retyped(Object.keys({ ...TARGET_OPTIONS, ...JUDGING_OPTIONS }));
   return [
     invocation(),
     "replay",
     path,
-    ...args.retyped(Object.keys({ ...TARGET_OPTIONS, ...JUDGING_OPTIONS })),
-  ]
-    .join(" ");
+    ...options,
+    ...base ? [`--base ${shellWord(base.name)}`] : [],
+  ].join(" ");
 }
 
 /** The display is a subscriber like any other. */
-function display(events: EventChannel, args: Arguments): void {
+function display(events: EventChannel, args: Arguments, target: Partial<PreparedTarget>): void {
   const handle = events.bind();
   const stream = args.has("json") ? Deno.stderr : Deno.stdout;
   let shownAt = 0;
-  handle.subscribe("campaign.start", ({ attributes: { target, seed, workers, resumedAt } }) => {
-    const resumed = resumedAt ? `, resumed after ${plural(Number(resumedAt), "case")}` : "";
-    warn(`Fuzzing ${target} with seed ${seed} on ${plural(Number(workers), "worker")}${resumed}`);
-  });
+  handle.subscribe(
+    "campaign.start",
+    ({ attributes: { target: name, seed, workers, resumedAt } }) => {
+      const resumed = resumedAt ? `, resumed after ${plural(Number(resumedAt), "case")}` : "";
+      const against = target.base ? ` against ${args.text("base")}` : "";
+      warn(
+        `Fuzzing ${name}${against} with seed ${seed} on ${
+          plural(Number(workers), "worker")
+        }${resumed}`,
+      );
+    },
+  );
   handle.subscribe("campaign.skipped", ({ attributes }) => warn(`Skipped ${attributes.reason}`));
   handle.subscribe("campaign.progress", ({ attributes }) => {
-    const { seconds, cases, steps, rulesHit, rulesTotal, findings } = attributes as Record<
-      string,
-      number
-    >;
+    const { seconds, cases, steps, interleavings, rulesHit, rulesTotal, findings } =
+      attributes as Record<
+        string,
+        number
+      >;
     if (!canRedraw() && seconds < shownAt + PLAIN_PROGRESS_SECONDS) return;
     shownAt = seconds;
     showStatus(
-      `${seconds.toFixed(0)} s  ${plural(cases, "case")}  ${count(steps / seconds)} steps/s  ` +
+      `${seconds.toFixed(0)} s  ${plural(cases, "case")}  ${
+        count((steps - interleavings) / seconds)
+      } first runs/s  ${count(interleavings / seconds)} reruns/s  ` +
         `rules ${rulesHit}/${rulesTotal}  ${plural(findings, "finding")}`,
     );
   });
   handle.subscribe("campaign.end", clearStatus);
-  handle.subscribe("finding", ({ attributes: { id, summary, details, file } }) => {
-    const replay = file ? [`replay    ${replayCommand(args, String(file))}`] : [];
-    saySection(`\nFinding ${id}`, [String(summary), ...details as string[], ...replay], stream);
+  handle.subscribe("finding", ({ attributes: { id, summary, details, file, line } }) => {
+    const replay = file ? [`replay    ${replayCommand(args, target, String(file))}`] : [];
+    saySection(heading(`Finding ${id}`, target.source?.path, line), [
+      String(summary),
+      ...details as string[],
+      ...replay,
+    ], stream);
   });
 }
 
-const ENDINGS: Record<FuzzSummary["ended"], string | undefined> = {
-  cases: undefined,
-  time: undefined,
-  finding: "at the first finding",
-  signal: "interrupted",
-  crashes: "the target keeps dying (see --crashes)",
-};
-
-function coverageRows({ coverage, unchecked = [], headers, ended }: FuzzSummary): string[][] {
-  const byFunction = Map.groupBy(
-    ended === "finding" ? [] : coverage?.missed ?? [],
-    (line) => line.function,
-  );
+function testsOf(
+  { target, seed, cases, findings, notes, differences = [] }: FuzzSummary,
+  file: string | undefined,
+  isUnfinished: boolean,
+): TestResult[] {
+  const test =
+    (outcome?: TestResult["outcome"]) =>
+    ({ id, summary, details, hunks }: Omit<Finding, "causes" | "caseFile">): TestResult => (
+      {
+        suite: target,
+        name: id,
+        outcome,
+        message: summary,
+        lines: [summary, ...details],
+        file,
+        line: hunks?.[0]?.from,
+      }
+    );
+  const campaign: TestResult = {
+    suite: target,
+    name: "campaign",
+    lines: [`${plural(cases, "case")} of seed ${seed}`],
+    ...isUnfinished && { outcome: "failure", message: "It was stopped before it had finished" },
+  };
   return [
-    ...coverage
-      ? [[
-        "reached",
-        `${coverage.lines - coverage.missed.length} of ${coverage.lines} lines of fpu.c`,
-      ]]
-      : [],
-    ...[...byFunction].map((
-      [name, lines],
-      i,
-    ) => [i === 0 ? "missed" : "", `${name}: ${lines.map(({ line }) => line).join(" ")}`]),
-    ...unchecked.map((check) => ["unchecked", `${check}: the compiler lacks the flags`]),
-    ...headers ? [["headers", headers]] : [],
+    ...findings.length > 0 ? findings.map(test("failure")) : [campaign],
+    ...[...notes, ...differences].map(test("skipped")),
   ];
-}
-
-function summarise(summary: FuzzSummary, args: Arguments): void {
-  const { seconds, cases, steps, rules, outcomes, known, fixed, findings, ended } = summary;
-  for (const { id, summary: what, details, needs } of summary.notes) {
-    saySection(`\nNote ${id}: it needs ${needs}, so it fails only with --strict`, [
-      what,
-      ...details,
-    ]);
-  }
-  const switched = summary.interleavings > 0
-    ? `, ${count(summary.interleavings)} of them with a switch inside`
-    : "";
-  const rate = seconds > 0 ? `, ${count(steps / seconds)} steps/s` : "";
-  const shown = rules.missed.length > MAX_MISSED_SHOWN
-    ? [...rules.missed.slice(0, 5), "..."]
-    : rules.missed;
-  const missed = shown.length > 0 ? `; missed ${shown.join(" ")}` : "";
-  say(
-    "",
-    ...table([
-      [
-        "cases",
-        `${count(cases)} (${plural(steps, "step")}${switched}) in ${seconds.toFixed(1)} s${rate}`,
-      ],
-      summary.checked
-        ? ["checked", summary.checked.join(" ") || "no register: the client answered for none"]
-        : ["rules", `${rules.hit} of ${rules.total} hit${missed}`],
-      ...coverageRows(summary),
-      ["outcomes", Object.entries(outcomes).map(([errno, n]) => `${errno} ${count(n)}`).join(", ")],
-      ...summary.checked
-        ? []
-        : [["known", known.length > 0 ? `defects ${known.join(" ")}` : "no defects met"]],
-      ...fixed.length > 0 ? [["fixed", fixed.join(" ")]] : [],
-      ...ENDINGS[ended] ? [["stopped", ENDINGS[ended]!]] : [],
-      ...summary.stale.map((entry) => ["stale", `no longer matches anything: ${entry}`]),
-      ...summary.notes.length > 0 ? [["notes", String(summary.notes.length)]] : [],
-      ["seed", String(summary.seed)],
-      ["findings", findings.length > 0 ? String(findings.length) : "none"],
-      ...findings.map(({ file }) => ["", replayCommand(args, file!)]),
-    ]),
-  );
 }
 
 export default {
   options: {
     ...TARGET_OPTIONS,
+    ...BASE_OPTION,
     seed: ["N", "The same seed and --cases give the same findings (default: random)"],
     time: ["TIME", "How long to run (default 10s, unless --cases is given)"],
     cases: ["N", "How many cases the seed's work has, over all shards"],
@@ -178,9 +161,11 @@ export default {
     shard: ["I/N", "Do share I of N, from 1"],
     crashes: ["N/TIME", "Stop once the target has died N times within TIME (default 20/60s)"],
     events: ["FILE", "Append the campaign's events as JSON lines"],
+    ...JUNIT_OPTION,
+    ...LCOV_OPTION,
     ...JSON_OPTION,
   },
-  example: "--kernel ~/illumos-gate --time 1m",
+  example: "--kernel ~/illumos-gate --base HEAD",
   async run(args) {
     const events = new EventChannel({ onError: (error) => warn(`warning: ${messageOf(error)}`) });
     const options: FuzzOptions = {
@@ -203,19 +188,52 @@ export default {
     };
     checkOptions(options);
     if (options.shard && options.seed === undefined) args.needs("seed");
+    const [junit, lcov, target] = [
+      args.text("junit"),
+      lcovWriter(args),
+      {} as Partial<PreparedTarget>,
+    ];
+    if (junit !== undefined) checkOutput(junit);
     using _log = args.has("events") ? logTo(events, args.needs("events")) : undefined;
-    display(events, args);
+    display(events, args, target);
 
-    const summary = await launch(options);
-    const findings = summary.findings.map(({ id, file, summary, details }) => {
-      return { id, file, summary, details, replay: replayCommand(args, file!) };
+    const summary = await launch(options, undefined, {
+      covered: lcov.covered,
+      prepared(prepared) {
+        Object.assign(target, prepared);
+        lcov.prepared(prepared);
+        warnIfUnchanged(prepared);
+      },
     });
-    if (args.has("json")) sayJson({ ...summary, findings });
-    else summarise(summary, args);
-    if (findings.length > 0) return 1;
+    const brief = ({ id, file, summary, details, hunks, failures }: Finding) => (
+      {
+        id,
+        file,
+        summary,
+        details,
+        hunks,
+        failures,
+        replay: file && replayCommand(args, target, file),
+      }
+    );
+    const findings = summary.findings.map(brief);
+    if (args.has("json")) {
+      sayJson({ ...summary, findings, differences: summary.differences?.map(brief) });
+    } else summarise(summary, target.source?.path, findings.map(({ replay }) => replay!));
     // Ctrl-C is how a person ends a run that has no set amount of work.
     const isUnfinished = summary.ended === "signal" &&
       (options.cases !== undefined || options.signal!.reason === "SIGTERM");
-    return isUnfinished ? unlessStopped(options.signal!, 0) : 0;
+    lcov.write();
+    if (junit !== undefined) {
+      writeAtomically(
+        junit,
+        junitOf(
+          "fpu-oracle fuzz",
+          testsOf(summary, target.source?.path, isUnfinished),
+          summary.seconds,
+        ),
+      );
+    }
+    return findings.length > 0 ? 1 : isUnfinished ? unlessStopped(options.signal!, 0) : 0;
   },
 } satisfies Command;

@@ -23,7 +23,7 @@ interface StoredFinding {
 function findingsIn(folder: string): StoredFinding[] {
   return jsonFilesIn(folder).map((file) => {
     const { cases, finding } = readCaseFileAt(file);
-    const caseFile = formatCaseFile(cases.map((c) => plainCase(c)), { finding });
+    const caseFile = formatCaseFile(cases.map((c) => plainCase(c)), { finding }, true);
     // A file that a person put there has no cause, and is a duplicate only of its own copy.
     const causes = [...Array.isArray(finding?.causes) ? finding.causes : [], digestOf(caseFile)];
     const steps = cases.reduce((sum, c) => sum + c.steps.length, 0);

@@ -2,14 +2,13 @@ import { join } from "node:path";
 import { recipes } from "../../corpus/recipes/mod.ts";
 import { InputError, plural } from "../../lib/base/text.ts";
 import { formatCaseFile, plainCase } from "../../lib/cases/write.ts";
-import { describeDifference } from "../../lib/oracle/compare.ts";
-import { runCase } from "../../lib/oracle/machine.ts";
 import { CRASH } from "../../lib/rules/outcome.ts";
 import { writeAtomically } from "../host/files.ts";
-import { firstMismatch } from "../judge/comparison.ts";
+import { describeProblem } from "../judge/describe.ts";
 import { withExpectations } from "../judge/expectations.ts";
-import { termsOf } from "../judge/terms.ts";
-import { openTarget, prepareTarget } from "../targets/open.ts";
+import { judge } from "../judge/judge.ts";
+import { contextOf, termsOf } from "../judge/terms.ts";
+import { openTargets, prepareTarget } from "../targets/open.ts";
 import { runOne } from "../targets/target.ts";
 import { type Command, TARGET_OPTIONS } from "./command.ts";
 import { say } from "./terminal.ts";
@@ -24,9 +23,12 @@ export default {
   },
   example: "--kernel ~/illumos-gate",
   async run(args) {
-    const target = await openTarget(
-      await (await prepareTarget({ kernel: args.needs("kernel") }, true)).spec(),
+    const spec = await (await prepareTarget({ kernel: args.needs("kernel") })).spec();
+    const { targets } = await openTargets(
+      spec.kind === "kernel" ? { ...spec, isolated: true } : spec,
     );
+    // Only this build has ASSERTs to fail.
+    const target = targets.find(({ build }) => build === "debug")!;
     const files = new Map<string, string>();
     const differences: string[] = [];
     let total = 0;
@@ -38,11 +40,13 @@ export default {
           if (outcomes.at(-1)!.errno === CRASH) {
             throw new InputError(`${c.name}: ${outcomes.at(-1)!.reason}`);
           }
-          const mismatch = firstMismatch(c, termsOf({ exact: true }), runCase(c), outcomes);
-          if (mismatch) {
-            differences.push(`The oracle differs in ${c.name}: ${describeDifference(mismatch)}`);
+          const differing = judge(c, outcomes, contextOf(termsOf({ exact: true }))).problems.find((
+            { difference, run },
+          ) => difference && !run.rerun);
+          if (differing) {
+            differences.push(`The oracle differs in ${c.name}: ${describeProblem(differing)}`);
           }
-          recorded.push(plainCase(withExpectations(c, outcomes)));
+          recorded.push(plainCase(withExpectations(c, contextOf(), outcomes)));
         }
         total += cases.length;
         files.set(
@@ -51,7 +55,7 @@ export default {
         );
       }
     } finally {
-      await target.close?.();
+      await Promise.all(targets.map((one) => one.close?.()));
     }
     for (const [path, text] of files) writeAtomically(path, text);
     say(...differences, `Recorded ${plural(total, "case")} in ${plural(files.size, "file")}`);

@@ -1,99 +1,42 @@
 // Where a problem comes from. One fault shows in many ways: a wrong write is seen by every kind of
 // read, in every register. Findings that share any cause are therefore reported as one.
-import { bitsOf } from "../../lib/abi/components.ts";
-import { UC_XSAVE_VERS } from "../../lib/abi/constants.ts";
-import { UCX } from "../../lib/abi/structs.ts";
-import { placementsOf } from "../../lib/abi/xregs.ts";
-import { EMPTY, type Span } from "../../lib/base/bytes.ts";
-import { type Case, Step, UNSET } from "../../lib/cases/step.ts";
-import { runCase } from "../../lib/oracle/machine.ts";
-import { CRASH, OK, type Outcome, PANIC } from "../../lib/rules/outcome.ts";
-import { HARNESS, type Rule } from "../../lib/rules/rules.ts";
-import { changedFields, slotsOf } from "../generate/baseline.ts";
-import { firstMismatch } from "../judge/comparison.ts";
-import type { Judgement } from "../judge/judge.ts";
-import type { Terms } from "../judge/terms.ts";
-import { runOne, supports, type Target } from "../targets/target.ts";
-import { familyOf, gistOf, type Problem } from "./problem.ts";
+import { defectOfSite } from "../../lib/rules/defects.ts";
+import { OK, type Outcome } from "../../lib/rules/outcome.ts";
+import { HARNESS } from "../../lib/rules/rules.ts";
+import { familyOf } from "../judge/describe.ts";
+import type { Problem } from "../judge/judge.ts";
 
-export interface Blame {
-  /** The step that went wrong, which may be before the one that shows it; -1 for boot. */
-  readonly step: number;
-  readonly causes: string[];
-}
+export type Cause =
+  | { readonly kind: "defect"; readonly id: string }
+  /** A panic, a crash or a failed ASSERT. */
+  | { readonly kind: "stop"; readonly check: string; readonly in?: string }
+  | { readonly kind: "switch" | "thread" | "shortage"; readonly in: string }
+  | { readonly kind: "unenforced"; readonly rule: string }
+  | { readonly kind: "errno"; readonly in: string; readonly errno: string }
+  | { readonly kind: "field" | "property" | "change"; readonly name: string }
+  /** A function that left wrong state, or gave a wrong answer. */
+  | { readonly kind: "function"; readonly name: string };
 
-/** The functions behind a step's rules: fpu.c's own, if it reached any. */
-function sourcesOf(rules: readonly Rule[]): string[] {
-  const sources = [...new Set(rules.map(({ source }) => source))].filter((source) =>
-    source !== HARNESS
-  );
-  const inFpuC = sources.filter((source) =>
-    /^(fp|kernel_fpu)/.test(source) && !source.includes("32")
-  );
-  return inFpuC.length > 0 ? inFpuC : sources;
-}
-
-/** The first step after which the CPU would load the wrong registers, before `limit`. */
-async function firstCorruption(
-  c: Case,
-  limit: number,
-  target: Target,
-  terms: Terms,
-): Promise<number | undefined> {
-  for (let length = 0; length <= limit; length++) {
-    const steps = c.steps.slice(0, length);
-    const { thread = UNSET, op } = steps.at(-1) ?? {};
-    if (thread !== UNSET && op !== "thread.switch") {
-      steps.push(new Step("thread.switch").with({ thread }));
-    }
-    const probe = { ...c, steps: [...steps, new Step("registers.get")] };
-    if (!supports(target, probe)) return undefined;
-    if (firstMismatch(probe, terms, runCase(probe, terms.variant), await runOne(target, probe))) {
-      return length - 1;
-    }
+/** Equal causes have equal texts, which is how they are stored. */
+export function describeCause(cause: Cause): string {
+  switch (cause.kind) {
+    case "defect":
+      return cause.id;
+    case "stop":
+      return cause.check + (cause.in ? `, in ${cause.in}` : "");
+    case "switch":
+    case "thread":
+    case "shortage":
+      return `a ${cause.kind} in ${cause.in}`;
+    case "unenforced":
+      return `${cause.rule} is not enforced`;
+    case "errno":
+      return `${cause.in} gives ${cause.errno}`;
+    case "field":
+      return `wrong ${cause.name}`;
+    default:
+      return cause.name;
   }
-}
-
-function errnoCauses({ op, entry }: Step, expected: Outcome, actual: Outcome): string[] {
-  // Each check that is missing is a fault of its own, but one check too many can refuse anything.
-  const missing = expected.errno === OK ? [] : [`${expected.trace.rule.id} is not enforced`];
-  if (actual.errno === OK) return missing;
-  const places = [expected.trace.rule.id.split(".")[0], ...sourcesOf(expected.trace.rules)];
-  if (op === "kernel.call") places.push(entry);
-  return [...missing, ...places.map((place) => `${place} gives ${actual.errno}`)];
-}
-
-export async function blame(
-  c: Case,
-  { step, mismatch, symptom }: Problem,
-  { actual, switched, walk: { expected } }: Judgement,
-  target: Target,
-  terms: Terms,
-): Promise<Blame> {
-  if (switched) {
-    return {
-      step: switched.step,
-      causes: switched.places.map((place) => `a switch ${place.replace(/.*, /, "")}`),
-    };
-  }
-  if (!mismatch || actual[step].errno === CRASH) return { step, causes: [symptom] };
-  const { reason, assertions } = actual[step];
-  const said = [reason, mismatch.key === "assertion" ? assertions.join("; ") : ""].filter(Boolean)
-    .map(gistOf);
-  // A panic of fpu.c's own names its cause. One of the CPU's may come long after it.
-  if (actual[step].errno === PANIC && reason && !reason.includes("#")) {
-    return { step, causes: said };
-  }
-  const culprit = await firstCorruption(c, step, target, terms);
-  if (culprit === -1) return { step: culprit, causes: ["boot", ...said] };
-  if (culprit !== undefined) {
-    return { step: culprit, causes: [...sourcesOf(expected[culprit].trace.rules), ...said] };
-  }
-  if (mismatch.key === "errno") {
-    return { step, causes: [...errnoCauses(c.steps[step], expected[step], actual[step]), ...said] };
-  }
-  const shown = `${mismatch.offset === undefined ? "wrong" : "reads"} ${familyOf(mismatch.field)}`;
-  return { step, causes: [...sourcesOf(expected[step].trace.rules), shown, ...said] };
 }
 
 export function shareCause(
@@ -103,34 +46,97 @@ export function shareCause(
   return a.causes.some((cause) => b.causes.includes(cause));
 }
 
-/** The declared components that a mismatch is about, or failing that, those that its case uses. */
-export function componentsAtFault(
-  { setup, steps }: Case,
-  { mismatch, actual, walk }: Judgement,
-): string[] {
-  const { table } = setup.cpu;
-  if (!mismatch || table.declared.length === 0) return [];
-  const entriesIn = (xregs: Span = EMPTY) =>
-    bitsOf(placementsOf(table, xregs).map(({ entry }) => entry));
-  const bitsIn = ({ data = EMPTY }: Outcome) =>
-    steps[mismatch.step].op === "xregs.get"
-      ? entriesIn(data)
-      : data.has(UCX.ucx_bv) && data.get(UCX.ucx_vers) === UC_XSAVE_VERS
-      ? data.get(UCX.ucx_bv)
-      : 0;
-  const bitsOfField = (name: string) => table.registers.get(name)?.[0].bits ?? 0;
-  const [wanted, got] = mismatch.values ?? [0n, 0n];
-  const shown = bitsIn(walk.expected[mismatch.step]) ^ bitsIn(actual[mismatch.step]) ||
-    (mismatch.field.endsWith("_bv")
-      ? Number(BigInt.asIntN(32, wanted ^ got))
-      : bitsOfField(mismatch.field));
-  const used = steps.flatMap((step) => [
-    step.op === "registers.set" ? bitsOfField(step.register) : entriesIn(step.data),
-    ...slotsOf(step, setup).flatMap((slot) =>
-      changedFields(slot).map((field) =>
-        field.name.endsWith("_bv") ? slot.bytes.get(field) : bitsOfField(field.name)
-      )
-    ),
-  ]).reduce((all, bits) => all | bits, setup.hardware.inUse);
-  return table.declared.filter(({ bits }) => bits & (shown || used)).map(({ name }) => name);
+/** What the target said as it stopped or failed an ASSERT, without the numbers that vary. */
+function stopsIn({ difference, violation, step, run }: Problem): Cause[] {
+  const { stop, reason, assertions } = run.actual[step];
+  const gist = (text: string) =>
+    text.split("\n")[0].replace(/\b-?(0x)?[\da-f]*\d[\da-f]*\b/g, "N").slice(0, 100);
+  if (violation?.aspect === "crash" && stop?.check) {
+    return [{ kind: "stop", check: stop.check, in: stop.place?.function }];
+  }
+  const isAsserted = difference?.key === "assertion" || violation?.aspect === "assertion";
+  return [reason, isAsserted && assertions.at(-1)].flatMap((text) =>
+    text ? [{ kind: "stop", check: gist(text) }] : []
+  );
+}
+
+/** How a problem shows, which is what minimising must keep. */
+export function symptomOf(problem: Problem): Cause {
+  const { step, difference, violation, defect, run: { c, actual, expected, oracle, rerun } } =
+    problem;
+  if (defect) return { kind: "defect", id: defectOfSite(defect) };
+  if (rerun) {
+    return {
+      kind: rerun.kind,
+      in: rerun.variable ?? (rerun.isOfOtherThread ? "a buffer" : c.steps[rerun.step].op),
+    };
+  }
+  if (violation?.aspect === "crash") return stopsIn(problem)[0] ?? { kind: "stop", check: "crash" };
+  if (!difference) return { kind: "property", name: `${violation!.property} ${violation!.aspect}` };
+  if (difference.key !== "errno") return { kind: "field", name: difference.key };
+  return {
+    kind: "errno",
+    in: expected[step].errno === OK ? OK : oracle[step]?.trace.rule.id ?? "",
+    errno: actual[step].errno,
+  };
+}
+
+/** Finer than the symptom. Of the problems that share one, only the first is looked into. */
+export function signatureOf(problem: Problem): string {
+  const { step, difference, verdict, unreal, defect, run: { c, oracle, rerun } } = problem;
+  const where = defect ? "" : rerun ? rerun.places[0]?.function : difference &&
+    `${familyOf(difference.field)} ${c.steps[step].op} ${oracle[step]?.trace.rule.id}`;
+  // Notes are many, and few of them turn out to be real.
+  return [verdict, describeCause(symptomOf(problem)), ...verdict === "note" ? [unreal] : [where]]
+    .join(" ");
+}
+
+/** The functions behind a step's rules: fpu.c's own, if it reached any. */
+function sourcesOf(oracle: Outcome | undefined): string[] {
+  const sources = [...new Set(oracle?.trace.rules.map(({ source }) => source))].filter((source) =>
+    source !== HARNESS
+  );
+  const inFpuC = sources.filter((source) =>
+    /^(fp|kernel_fpu)/.test(source) && !source.includes("32")
+  );
+  return inFpuC.length > 0 ? inFpuC : sources;
+}
+
+/** `culprit` is an earlier step that left wrong state, or -1 for start-up. */
+export function causesOf(problem: Problem, culprit: number | undefined): Cause[] {
+  const { step, difference, defect, run: { c, actual, expected, oracle, rerun } } = problem;
+  const [{ errno, stop, fatal }, stops] = [actual[step], stopsIn(problem)];
+  const functions = (names: string[]) => names.map((name): Cause => ({ kind: "function", name }));
+  if (defect) return [symptomOf(problem)];
+  if (rerun) {
+    return [
+      ...rerun.places.map((place) => ({ kind: rerun.kind, in: place.function })),
+      ...rerun.kind === "switch" ? [] : [symptomOf(problem)],
+    ];
+  }
+  if (culprit !== undefined) {
+    return [...functions(culprit < 0 ? ["boot"] : sourcesOf(oracle[culprit])), ...stops];
+  }
+  // The processor's exception says little of its cause.
+  if (!difference || fatal && stops.length > 0 && !stop?.isException) {
+    return stops.length > 0 ? stops : [symptomOf(problem)];
+  }
+  if (difference.key !== "errno") {
+    return [...functions(sourcesOf(oracle[step])), {
+      kind: "field",
+      name: familyOf(difference.field),
+    }, ...stops];
+  }
+  // Each check that is missing is a fault of its own, but one check too many can refuse anything.
+  const rule = oracle[step]?.trace.rule.id ?? c.steps[step].op;
+  const places = [
+    rule.split(".")[0],
+    ...sourcesOf(oracle[step]),
+    ...c.steps[step].op === "kernel.call" ? [c.steps[step].entry] : [],
+  ];
+  return [
+    ...expected[step].errno === OK ? [] : [{ kind: "unenforced", rule } as const],
+    ...errno === OK ? [] : places.map((place) => ({ kind: "errno", in: place, errno } as const)),
+    ...stops,
+  ];
 }

@@ -106,7 +106,7 @@ export function edgeCases(accepted: readonly Change[], cpus: readonly Cpu[]): Ca
 /** The greatest value that is accepted, if the least is. */
 async function greatest(
   [least, most]: Knob["range"],
-  isAccepted: (value: number) => Promise<boolean>,
+  isAccepted: (value: number) => boolean | Promise<boolean>,
 ): Promise<number | undefined> {
   if (!await isAccepted(least)) return undefined;
   while (least < most) {
@@ -141,11 +141,8 @@ function formulaFor(
   );
 }
 
-/** Each moved limit, with a case that shows it. */
-export async function movedLimits(
-  target: Target,
-  cpus: readonly Cpu[],
-): Promise<{ change: ErrnoChange; shownBy: Case }[]> {
+/** Each moved limit, as a change. */
+export async function movedLimits(target: Target, cpus: readonly Cpu[]): Promise<ErrnoChange[]> {
   const moved = [];
   const { deaths } = target;
   for (const knob of KNOBS) {
@@ -153,15 +150,11 @@ export async function movedLimits(
     // A target that hangs would cost a timeout for each probe.
     const errnoAt = async (cpu: Cpu, value: number) =>
       target.deaths !== deaths ? CRASH : (await runOne(target, caseOf(knob, cpu, value)))[0].errno;
-    for (
-      const cpu of cpus.filter((cpu) =>
-        cpu.hasXsave && supports(target, caseOf(knob, cpu, knob.range[0]))
-      )
-    ) {
+    for (const cpu of cpus) {
+      if (!cpu.hasXsave || !supports(target, caseOf(knob, cpu, knob.range[0]))) continue;
+      const isAccepted = async (value: number) => await errnoAt(cpu, value) === OK;
       const before = (await greatest(knob.range, (value) =>
-        Promise.resolve(runCase(caseOf(knob, cpu, value))[0].errno === OK)))!;
-      const isAccepted = async (value: number) =>
-        await errnoAt(cpu, value) === OK;
+        runCase(caseOf(knob, cpu, value))[0].errno === OK))!;
       const isUnmoved = await isAccepted(before) &&
         (before === knob.range[1] || !await isAccepted(before + 1));
       const now = isUnmoved ? before : await greatest(knob.range, isAccepted);
@@ -172,14 +165,12 @@ export async function movedLimits(
     const reading = readings.find(({ before, now }) => before !== now);
     const formula = reading && formulaFor(readings, reading);
     if (!formula) continue;
-    const { cpu, before, now } = reading;
     const [fields, rules] = [[knob.field], [knob.rule]];
-    const change = now < before
-      ? { fields, above: formula, errno: await errnoAt(cpu, now + 1), rules }
-      : { fields, atMost: formula, errno: OK, rules };
-    if (change.errno !== CRASH) {
-      moved.push({ change, shownBy: caseOf(knob, cpu, Math.min(before, now) + 1) });
-    }
+    moved.push(
+      reading.now < reading.before
+        ? { fields, above: formula, errno: await errnoAt(reading.cpu, reading.now + 1), rules }
+        : { fields, atMost: formula, errno: OK, rules },
+    );
   }
-  return moved;
+  return moved.filter(({ errno }) => errno !== CRASH);
 }

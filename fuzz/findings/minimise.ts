@@ -1,27 +1,29 @@
 // Makes a failing case as small as it can be: the fewest steps, then the fewest fields changed
 // from a valid buffer.
+import { hash } from "node:crypto";
 import { USER_LIMIT } from "../../lib/abi/constants.ts";
 import type { Placement } from "../../lib/abi/table.ts";
 import { placementsOf } from "../../lib/abi/xregs.ts";
 import type { Field } from "../../lib/base/bytes.ts";
+import { runsOf, unfold } from "../../lib/base/runs.ts";
 import { type Case, type Setup, type Step, UNSET } from "../../lib/cases/step.ts";
-import { plainCase, toJson } from "../../lib/cases/write.ts";
+import { bareStep, plainSetup, toJson } from "../../lib/cases/write.ts";
 import { DEFAULT_HARDWARE } from "../../lib/cpu/processor.ts";
 import { cpuWith } from "../../lib/cpu/profiles.ts";
 import { changedFields, type Slot, slotsOf } from "../generate/baseline.ts";
 import { simplerSteps, withEntries } from "./reshape.ts";
 import { shrink, shrinkBits } from "./shrink.ts";
 
-import { hash } from "node:crypto";
-
 const MAX_PASSES = 4;
+/** A case that is longer needs its cycle, and single steps are not worth dropping. */
+const MAX_SHORT = 64;
 const OF_OTHER_THREADS = ["thread.create", "thread.switch", "thread.exit"];
 
 function* simplerSetups(setup: Setup): Generator<Setup> {
   const { cpu, model, userLimit, hardware } = setup;
   if (userLimit !== USER_LIMIT[model]) yield { ...setup, userLimit: USER_LIMIT[model] };
   else if (model !== "lp64") yield { ...setup, model: "lp64", userLimit: USER_LIMIT.lp64 };
-  for (const key of ["save", "inUse", "pointers"] as const) {
+  for (const key of ["unchanged", "save", "inUse", "pointers"] as const) {
     const usual = DEFAULT_HARDWARE[key];
     if (hardware[key] !== usual) yield { ...setup, hardware: { ...hardware, [key]: usual } };
   }
@@ -33,26 +35,63 @@ function* simplerSetups(setup: Setup): Generator<Setup> {
 
 class Minimiser {
   accepted = 0;
-  /** The digests of the candidates that have been run. */
+  /** The candidates that have been run, with a digest for each step. */
   readonly #tried = new Set<string>();
+  readonly #digests = new WeakMap<Step, string>();
 
   constructor(public best: Case, private readonly fails: (c: Case) => Promise<boolean>) {
-    this.#tried.add(hash("sha1", toJson(plainCase(best))));
+    this.#isNew(best);
+  }
+
+  #isNew({ setup, steps }: Case): boolean {
+    for (const step of steps) {
+      if (!this.#digests.has(step)) this.#digests.set(step, hash("sha1", toJson(bareStep(step))));
+    }
+    const key = hash(
+      "sha1",
+      toJson(plainSetup(setup)) + steps.map((step) => this.#digests.get(step)),
+    );
+    return !this.#tried.has(key) && Boolean(this.#tried.add(key));
   }
 
   async attempt(changes: Partial<Case>): Promise<boolean> {
     const candidate = { ...this.best, ...changes };
-    const digest = hash("sha1", toJson(plainCase(candidate)));
-    if (candidate.steps.length === 0 || this.#tried.has(digest)) return false;
-    this.#tried.add(digest);
-    if (!await this.fails(candidate)) return false;
+    if (candidate.steps.length === 0 || !this.#isNew(candidate) || !await this.fails(candidate)) {
+      return false;
+    }
     this.best = candidate;
     this.accepted++;
     return true;
   }
 
+  /** In a cycle, the step is replaced in every round. */
+  replacing(index: number, step: Step): Partial<Case> {
+    const { steps } = this.best;
+    return { steps: steps.map((one) => one === steps[index] ? step : one) };
+  }
+
   attemptStep(index: number, step: Step): Promise<boolean> {
-    return this.attempt({ steps: this.best.steps.with(index, step) });
+    return this.attempt(this.replacing(index, step));
+  }
+
+  /** Drops a step from every round of a cycle at once, and then rounds, by bisection. */
+  async shortenCycles(): Promise<void> {
+    const { steps } = this.best;
+    await shrink(
+      [...new Set(steps)],
+      (kept) => this.attempt({ steps: steps.filter((step) => kept.includes(step)) }),
+    );
+    const runs = runsOf(this.best.steps);
+    for (const [i, { items, times }] of runs.entries()) {
+      for (let [least, most] = [0, times]; least < most;) {
+        const middle = least + most >> 1;
+        const isEnough = await this.attempt({
+          steps: unfold(runs.with(i, { items, times: middle })),
+        });
+        [least, most] = isEnough ? [least, middle] : [middle + 1, most];
+        runs[i] = { items, times: most };
+      }
+    }
   }
 
   /** Takes the first candidate that still fails, and starts over, until none does. */
@@ -94,16 +133,28 @@ class Minimiser {
   }
 
   async pass(): Promise<void> {
-    await shrink(this.best.steps, (steps) => this.attempt({ steps }));
+    if (runsOf(this.best.steps).some(({ times }) => times > 1)) await this.shortenCycles();
+    if (this.best.steps.length <= MAX_SHORT) {
+      await shrink(this.best.steps, (steps) => this.attempt({ steps }));
+    }
     if (this.best.steps.some(({ op }) => op === "thread.create")) {
       const alone = this.best.steps.filter(({ op }) => !OF_OTHER_THREADS.includes(op));
-      await this.attempt({ steps: alone.map((step) => step.with({ thread: UNSET })) });
+      await this.attempt({
+        steps: alone.map((step) => step.thread === UNSET ? step : step.with({ thread: UNSET })),
+      });
     }
     await this.greedily(() => simplerSetups(this.best.setup).map((setup) => ({ setup })));
     for (let index = this.best.steps.length - 1; index >= 0; index--) {
+      if (this.best.steps.indexOf(this.best.steps[index]) < index) continue;
       await this.greedily(() =>
-        simplerSteps(this.best.steps[index], this.best.setup)
-          .map((step) => ({ steps: this.best.steps.with(index, step) }))
+        simplerSteps(this.best.steps[index], this.best.setup).map((step) =>
+          this.replacing(index, step)
+        )
+      );
+      const step = this.best.steps[index];
+      await shrink(
+        step.meanwhile,
+        (meanwhile) => this.attemptStep(index, step.with({ meanwhile })),
       );
       await this.dropEntries(index);
       // Resetting one slot changes the step, so the next is taken afresh.

@@ -3,7 +3,7 @@ import { isLive, type Model, PCNULL, PCSFPREG, PCSXREG } from "../../lib/abi/con
 import { UCONTEXT } from "../../lib/abi/structs.ts";
 import { EMPTY, roundUp, type Span } from "../../lib/base/bytes.ts";
 import { WORD_SIZE } from "../../lib/callers/proc.ts";
-import { type Op, Step } from "../../lib/cases/step.ts";
+import { type KernelOp, Step } from "../../lib/cases/step.ts";
 import type { Outcome } from "../../lib/rules/outcome.ts";
 import { someAddress, someBoundary, someValidContext } from "./context.ts";
 import { anyway, type Draft, inUserThread, type Maker, someThread } from "./draft.ts";
@@ -21,7 +21,7 @@ function aim(draft: Draft, step: Step): Step {
   if (random.percent(20)) thread = someThread(draft, true) ?? thread;
   if (thread !== system.current) step.thread = thread;
   else {
-    const running = !system.offCpu && isLive(system.fpu.flags(thread));
+    const running = !system.offCpu && (isLive(system.fpu.flags(thread)) || !system.isUser);
     // A thread cannot write to itself, so a debugger stops it first.
     if (step.op.endsWith(".get")) step.self = random.percent(running ? 93 : 10);
     else if (
@@ -39,7 +39,7 @@ function someDebugger({ random, setup, models }: Draft): Model {
 }
 
 /** The outcome of the latest successful read of a kind, to write it back. */
-function lastRead({ steps, outcomes }: Draft, op: Op): Outcome | undefined {
+function lastRead({ steps, outcomes }: Draft, op: KernelOp): Outcome | undefined {
   for (let i = outcomes.length - 1; i >= 0; i--) {
     if (steps[i].op === op && outcomes[i].errno === "OK" && steps[i].offset === 0) {
       return outcomes[i];
@@ -129,4 +129,4 @@ export const BUFFER_MAKERS = {
     if (random.percent(2)) step.room = UCONTEXT[setup.model].sizeof - random.below(20);
     return inUserThread(draft, step);
   },
-} satisfies Partial<Record<Op, Maker>>;
+} satisfies Partial<Record<KernelOp, Maker>>;

@@ -1,7 +1,14 @@
 import type { Model } from "../../lib/abi/constants.ts";
 import type { Arena } from "../../lib/base/bytes.ts";
 import type { System } from "../../lib/callers/system.ts";
-import { type Case, isOfDebugger, type Op, type Setup, Step } from "../../lib/cases/step.ts";
+import {
+  type Case,
+  isOfDebugger,
+  type KernelOp,
+  type Setup,
+  Step,
+  UNSET,
+} from "../../lib/cases/step.ts";
 import type { Machine } from "../../lib/oracle/machine.ts";
 import type { Outcome } from "../../lib/rules/outcome.ts";
 import type { Draft } from "./draft.ts";
@@ -11,7 +18,6 @@ import { makeStep } from "./steps.ts";
 
 const STOP = new Step("thread.stop");
 const RUN = new Step("registers.get");
-const MAX_GENERATED_STEPS = 32;
 const ATTEMPTS = 8;
 
 /** A case, and what the oracle made of it. */
@@ -26,6 +32,8 @@ export class CaseDraft implements Draft, Generated {
   readonly system: System;
   open = true;
   spoils = 45;
+  /** How many steps it may have. */
+  room = 32;
   /** How many switches a chosen step is given, and how many more steps may be chosen. */
   #switches = 0;
   #switchedSteps = 0;
@@ -37,7 +45,7 @@ export class CaseDraft implements Draft, Generated {
     readonly setup: Setup,
     readonly models: readonly Model[],
     readonly basic: boolean,
-    readonly ops: readonly Op[],
+    readonly ops: readonly KernelOp[],
     private readonly machine: Machine,
   ) {
     this.system = machine.system;
@@ -48,11 +56,11 @@ export class CaseDraft implements Draft, Generated {
     const outcome = this.machine.step(step);
     this.steps.push(step);
     this.outcomes.push(outcome);
-    this.open = !outcome.fatal && this.steps.length < MAX_GENERATED_STEPS;
+    this.open = !outcome.fatal && this.steps.length < this.room;
   }
 
   /** Adds a step of one of these operations, and returns it. */
-  addOneOf(ops: readonly Op[]): Step | undefined {
+  addOneOf(ops: readonly KernelOp[]): Step | undefined {
     for (let i = 0; i < ATTEMPTS && this.open && ops.length > 0; i++) {
       const step = makeStep(this, this.random.pick(ops));
       if (!step) continue;
@@ -78,6 +86,20 @@ export class CaseDraft implements Draft, Generated {
     this.#switchedSteps = left;
   }
 
+  /** An interrupt comes, uses the FPU, and returns. */
+  addInterrupt(): void {
+    const { tasks, current, offCpu, task } = this.system;
+    const existing = tasks.findIndex((one) => one?.kind === "interrupt");
+    const thread = existing >= 0 ? existing : tasks.findIndex((one) => !one);
+    if (thread < 0 || offCpu || task.kind === "interrupt") return;
+    if (existing < 0) this.add(new Step("thread.create").with({ thread, kind: "interrupt" }));
+    this.add(new Step("thread.switch").with({ thread }));
+    this.add(new Step("kfpu.begin").with({ mode: "no-state" }));
+    this.addOneOf(["registers.set", "registers.get"]);
+    this.add(new Step("kfpu.end").with({ mode: "no-state" }));
+    this.add(new Step("thread.switch").with({ thread: current }));
+  }
+
   /** Ends the thread that took the last steps, to see that all it had is freed. */
   addTeardown(): void {
     const { current, tasks, task } = this.system;
@@ -100,6 +122,9 @@ export class CaseDraft implements Draft, Generated {
       this.add(RUN);
       const { kernelMode: mode, kernelState: state } = system.task;
       this.add(new Step("kfpu.end").with({ mode, state }));
+    }
+    if (system.pinned !== UNSET && !system.task.kernelMode) {
+      this.add(new Step("thread.switch").with({ thread: system.pinned }));
     }
     if (system.isUser || system.task.kernelMode) this.add(RUN);
   }

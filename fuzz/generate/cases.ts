@@ -5,27 +5,32 @@ import { ILLUMOS } from "../../lib/abi/table.ts";
 import type { Arena } from "../../lib/base/bytes.ts";
 import {
   areBasic,
+  areComplete,
   type Case,
   isClientOp,
-  type Op,
-  OPS,
+  type KernelOp,
   type Setup,
   Step,
   type Steps,
   THREAD_KINDS,
   type ThreadKind,
+  undisturbed,
 } from "../../lib/cases/step.ts";
 import { DEFAULT_HARDWARE } from "../../lib/cpu/processor.ts";
 import { type Cpu, CPUS, readCpu } from "../../lib/cpu/profiles.ts";
 import { ModelFpu } from "../../lib/kernel/model.ts";
 import type { Variant } from "../../lib/kernel/seam.ts";
 import { Machine } from "../../lib/oracle/machine.ts";
+import { OK } from "../../lib/rules/outcome.ts";
 import { CaseDraft, type Generated } from "./case_draft.ts";
 import { MADE_UP_CPUS } from "./made_up.ts";
 import {
+  CYCLES,
   EARLY_SWITCHING,
   FIRST_LATE_CASE,
+  INTERRUPTS,
   LATE_SWITCHING,
+  LIVES,
   OTHER_LIMITS,
   READS,
   RECENT,
@@ -40,7 +45,7 @@ import { someOf } from "./values.ts";
 
 /** What a campaign may use. */
 export interface Scope {
-  readonly ops: readonly Op[];
+  readonly ops: readonly KernelOp[];
   readonly models: readonly Model[];
   readonly cpus: readonly Cpu[];
   /** The target can switch a thread out in the middle of a step. */
@@ -51,7 +56,7 @@ export function scopeOf(
   { ops, models, switches }: Omit<Scope, "ops" | "cpus"> & { ops: readonly string[] },
   cpus: readonly Cpu[],
 ): Scope {
-  return { ops: ops.filter((op) => !isClientOp(op)) as Op[], models, switches, cpus };
+  return { ops: ops.filter((op) => !isClientOp(op)) as KernelOp[], models, switches, cpus };
 }
 
 export const DEFAULT_CPUS: readonly Cpu[] = Object.keys(CPUS).map(readCpu);
@@ -74,10 +79,12 @@ const ALLOCATE = new Step("kfpu.alloc");
 
 export class CaseGenerator {
   readonly #fpu = new ModelFpu();
-  readonly #themes: { ops: Op[]; elsewhere: number; kinds: ThreadKind[] }[];
-  readonly #reads: Op[];
-  readonly #writes: Op[];
+  readonly #themes: { ops: KernelOp[]; elsewhere: number; kinds: ThreadKind[] }[];
+  readonly #reads: KernelOp[];
+  readonly #writes: KernelOp[];
   readonly #basic: boolean;
+  /** The target has all the operations that it takes to show what some steps did. */
+  readonly canExtend: boolean;
 
   constructor(
     private readonly seed: number,
@@ -91,7 +98,7 @@ export class CaseGenerator {
       return { elsewhere: canMove ? elsewhere : 0, kinds, ops };
     }).filter(({ ops }) => ops.length > 0);
     this.#basic = areBasic(scope.ops);
-
+    this.canExtend = areComplete(scope.ops);
     this.#writes = WRITES.filter((op) => scope.ops.includes(op));
     this.#reads = READS.filter((op) => scope.ops.includes(op));
   }
@@ -99,6 +106,8 @@ export class CaseGenerator {
   /** The case with this number. Its buffers last until the arena is reset. */
   generate(index: number, kept: readonly Case[], keptCount: number = kept.length): Generated {
     const random = new Random(this.seed, index);
+    const life = this.scope.switches ? this.#longLife(random, index) : undefined;
+    if (life) return life;
     const { ops: theme, elsewhere, kinds } = random.pick(this.#themes);
     const mutates = random.percent(20) && keptCount > 0;
     const among = mutates && random.percent(25) ? Math.min(RECENT, keptCount) : keptCount;
@@ -122,24 +131,68 @@ export class CaseGenerator {
     if (!parent && theme.includes("kfpu.alloc") && random.percent(50)) draft.add(ALLOCATE);
     for (let count = parent ? random.below(4) : 3 + random.below(12); count > 0; count--) {
       const step = draft.addOneOf(theme);
+      if (this.canExtend && random.percent(INTERRUPTS)) draft.addInterrupt();
       const readOdds = step?.op === "thread.create" ? 70 : 35;
       if (step && !step.op.endsWith(".get") && random.percent(readOdds)) {
         draft.addOneOf(this.#reads);
       }
     }
     draft.addOneOf(this.#reads);
-    if (this.scope.ops.length === OPS.length && random.percent(30)) draft.addTeardown();
+    if (this.canExtend && random.percent(30)) draft.addTeardown();
     return draft;
   }
 
+  /** Two rounds of a cycle with different data, over and over. Undefined if it is not this case's turn. */
+  #longLife(random: Random, index: number): Generated | undefined {
+    // An odd period, so that each shard and each build gets its share.
+    const period = (index < LIVES.lastEarly ? LIVES.early : LIVES.late) + 1;
+    if (index < LIVES.first || index % period !== 0) return undefined;
+    const ops = CYCLES[index / period % CYCLES.length];
+    for (let tries = 0; tries < 30; tries++) {
+      const setup = this.#someSetup(random);
+      const draft = this.#draft(random, { ...setup, userLimit: USER_LIMIT[setup.model] });
+      [draft.spoils, draft.room] = [0, Infinity];
+      if (ops.includes("thread.switch")) draft.add(CREATE_SECOND_THREAD.get("lwp")!);
+      if (ops.includes("kfpu.begin")) draft.add(ALLOCATE);
+      const start = draft.steps.length;
+      for (const op of [...ops, ...ops]) draft.addOneOf([op]);
+      const cycle = draft.steps.slice(start);
+      for (const step of cycle) draft.add(step);
+      if (draft.outcomes.some(({ errno, trace }) => errno !== OK || trace.isMisuse)) continue;
+      for (let rounds = random.pick(LIVES.rounds); rounds > 0; rounds -= 2) {
+        for (const step of cycle) draft.add(step);
+      }
+      return draft;
+    }
+  }
+
+  /** What another thread does during the last of these steps: mostly the same, with other data. */
+  meanwhile(random: Random, { setup, steps }: Steps): Step[] {
+    const draft = this.#draft(random, setup);
+    const theme = random.pick(this.#themes).ops;
+    draft.spoils = 10;
+    draft.addOneOf(["registers.set"]);
+    const isAlike = random.percent(65);
+    for (const { op } of steps.slice(-1 - random.below(4))) {
+      if (isAlike && op === "signal.return" && draft.system.task.frames.length === 0) {
+        draft.addOneOf(["signal.deliver"]);
+      }
+      draft.addOneOf(isAlike ? [op as KernelOp] : theme);
+      if (!isAlike) draft.addOneOf(theme);
+    }
+    draft.addConsequences();
+    const end = draft.outcomes.findIndex(({ fatal, trace }) => fatal || trace.isMisuse);
+    return draft.steps.slice(0, end < 0 ? undefined : end);
+  }
+
   /** Goes on in a new thread. */
-  #moveTo(draft: CaseDraft, kind: ThreadKind, theme: readonly Op[]): void {
+  #moveTo(draft: CaseDraft, kind: ThreadKind, theme: readonly KernelOp[]): void {
     draft.add(CREATE_SECOND_THREAD.get(kind)!);
     draft.add(SWITCH_TO_SECOND_THREAD);
     // There is little else for a kernel thread to do.
     if (!draft.system.isUser && theme.includes("kfpu.begin")) draft.addOneOf(["kfpu.begin"]);
     // Only a thread that has never run leaves its child the plain copy of its save area.
-    if (kind === "agent" && this.scope.ops.length === OPS.length && draft.random.percent(20)) {
+    if (kind === "agent" && this.canExtend && draft.random.percent(20)) {
       draft.addOneOf(["fpregs.set"]);
       draft.add(FORK_THIRD_THREAD);
       draft.addOneOf(["fpregs.get", "xregs.get"]);
@@ -162,15 +215,16 @@ export class CaseGenerator {
   /** These steps, and if the target has every operation, some more to show what they did. */
   extend(random: Random, { setup, steps }: Steps): Generated {
     const draft = this.#draft(random, setup);
+    draft.room += steps.length;
     for (const step of steps) draft.add(step);
-    if (this.scope.ops.length === OPS.length) draft.addConsequences();
+    if (this.canExtend) draft.addConsequences();
     return draft;
   }
 
   /** The parent's steps, a few of them dropped, spoiled, repeated or followed by a new one. */
-  #replayChanged(draft: CaseDraft, parent: readonly Step[], theme: readonly Op[]): void {
+  #replayChanged(draft: CaseDraft, parent: readonly Step[], theme: readonly KernelOp[]): void {
     const { random } = draft;
-    const steps = parent.map((step) => step.switches > 0 ? step.with({ switches: 0 }) : step);
+    const steps = parent.map(undisturbed);
     for (let i = 0; i < steps.length; i++) {
       // The last step is the one that the case was kept for.
       const changes = i === steps.length - 1
@@ -198,6 +252,9 @@ export class CaseGenerator {
       save: random.percent(50) ? "xsave" as const : "xsaveopt" as const,
       inUse: random.percent(50) ? 0 : someOf(random, cpu.table.bits),
       pointers: random.percent(50) ? "kept" as const : "cleared" as const,
+      unchanged: this.scope.switches && random.percent(50)
+        ? "skipped" as const
+        : "written" as const,
     };
     return { cpu, model, userLimit, hardware };
   }

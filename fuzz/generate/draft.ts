@@ -2,7 +2,7 @@
 // and get somewhere, and now and then ignore it.
 import type { Model } from "../../lib/abi/constants.ts";
 import type { System } from "../../lib/callers/system.ts";
-import { MAX_THREADS, type Op, type Step } from "../../lib/cases/step.ts";
+import { type KernelOp, MAX_THREADS, type Step } from "../../lib/cases/step.ts";
 import type { Outcome } from "../../lib/rules/outcome.ts";
 import type { Source } from "./source.ts";
 
@@ -15,7 +15,7 @@ export interface Draft extends Source {
   readonly models: readonly Model[];
   /** The target has only the basic operations, and so gets none of their optional fields. */
   readonly basic: boolean;
-  readonly ops: readonly Op[];
+  readonly ops: readonly KernelOp[];
   /** The chance in a hundred that a new buffer is spoiled. */
   readonly spoils: number;
   add(step: Step): void;

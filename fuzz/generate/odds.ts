@@ -1,10 +1,10 @@
 // How often the generator does what.
 import type { Model } from "../../lib/abi/constants.ts";
-import { type Op, OP_FIELDS, OPS, type ThreadKind } from "../../lib/cases/step.ts";
+import { type KernelOp, OP_FIELDS, OPS, type ThreadKind } from "../../lib/cases/step.ts";
 
 /** A case dwells on one theme, so that steps which depend on each other come together. */
 // deno-fmt-ignore
-export const WEIGHTS: Record<Op, readonly [buffers: number, threads: number, signals: number, kernel: number, direct: number]> = {
+export const WEIGHTS: Record<KernelOp, readonly [buffers: number, threads: number, signals: number, kernel: number, direct: number]> = {
   "xregs.set":       [30,  8,  6,  3,  1],
   "xregs.get":       [ 6,  3,  2,  2,  1],
   "fpregs.set":      [10,  9,  3,  2,  3],
@@ -34,6 +34,7 @@ export const WEIGHTS: Record<Op, readonly [buffers: number, threads: number, sig
   "kfpu.begin":      [ 0,  1,  1, 24,  7],
   "kfpu.end":        [ 1,  6,  6, 16,  2],
   "kernel.call":     [ 0,  0,  0,  6, 44],
+  "guest.run":       [ 0,  2,  1,  2,  0],
 };
 
 /** Each theme's column, and the chance that a case starts on a new thread of one of these kinds. */
@@ -52,7 +53,7 @@ export const THEMES: readonly { column: number; elsewhere: number; kinds: Thread
 ];
 
 /** A fault in a write shows only once something reads. */
-export const READS: Op[] = [
+export const READS: KernelOp[] = [
   "xregs.get",
   "xregs.get",
   "fpregs.get",
@@ -63,7 +64,7 @@ export const READS: Op[] = [
   "cpu.get",
 ];
 
-export const WRITES: Op[] = ["xregs.set", "xregs.set", "context.set"];
+export const WRITES: KernelOp[] = ["xregs.set", "xregs.set", "context.set"];
 export const REFUSALS = 16;
 export const OTHER_LIMITS: Record<Model, bigint[]> = {
   lp64: [0xfffffd7fffe00000n, 0x7fffffe00000n, (1n << 64n) - 1n, 0x200n],
@@ -80,7 +81,10 @@ export interface Switching {
   readonly odds: Readonly<Record<string, number>>;
 }
 
-function switchOdds(usual: number, others: Partial<Record<Op, number>>): Record<string, number> {
+function switchOdds(
+  usual: number,
+  others: Partial<Record<KernelOp, number>>,
+): Record<string, number> {
   const ops = OPS.filter((op) => OP_FIELDS[op].optional.includes("switches"));
   // These two have known races, which are slow to recognise.
   const known = { "thread.setcw": 2, "trap.x87": 2 };
@@ -123,3 +127,29 @@ export const FIRST_LATE_CASE = 12_000;
 
 /** A new branch is likeliest behind the cases that were kept last. */
 export const RECENT = 8;
+
+/** What a long life repeats. A counter that wraps or a leak shows only after hundreds of rounds. */
+// deno-fmt-ignore
+export const CYCLES: readonly (readonly KernelOp[])[] = [
+  ["registers.set", "signal.deliver", "registers.set", "signal.return", "registers.get"],
+  ["xregs.set", "xregs.get", "registers.get"],
+  ["registers.get", "registers.set", "thread.switch"],
+  ["registers.set", "thread.create", "fpregs.get", "thread.exit"],
+  ["registers.set", "kfpu.begin", "registers.set", "thread.stop", "registers.get", "kfpu.end", "registers.get"],
+  ["context.set", "registers.get", "context.get"],
+  ["fpregs.set", "registers.get", "fpregs.get", "xregs.get"],
+  ["thread.setcw", "trap.x87", "trap.simd", "fpregs.get", "registers.set", "thread.exec", "registers.get"],
+  ["kfpu.alloc", "registers.set", "guest.run", "kfpu.free", "registers.get"],
+];
+
+/** One case in so many is a long life. They begin once the plain faults have had their chance. */
+export const LIVES = {
+  first: 600,
+  early: 100,
+  lastEarly: 4200,
+  late: 1000,
+  rounds: [280, 280, 280, 540],
+};
+
+/** The chance in a hundred that an interrupt follows a step. */
+export const INTERRUPTS = 1;

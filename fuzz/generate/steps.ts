@@ -6,7 +6,7 @@ import { MINSIGSTKSZ } from "../../lib/callers/sendsig.ts";
 import {
   ENTRY_POINTS,
   KERNEL_MODES,
-  type Op,
+  type KernelOp,
   Step,
   type ThreadKind,
   UNSET,
@@ -100,6 +100,8 @@ function beginKernelUse(draft: Draft, step: Step): Step | undefined {
   const state = random.percent(70) ? Math.max(system.allocated.indexOf(true), 0) : random.below(2);
   step.mode = system.task.kind === "system" && random.percent(75)
     ? "lwp"
+    : system.task.kind === "interrupt" && random.percent(95)
+    ? "no-state"
     : system.allocated[state] && random.percent(80)
     ? "state"
     : random.percent(88)
@@ -168,7 +170,7 @@ const THREAD_ODDS: ThreadKind[] = [
   "interrupt",
 ];
 
-const MAKERS: Record<Op, Maker> = {
+const MAKERS: Record<KernelOp, Maker> = {
   ...BUFFER_MAKERS,
   "thread.create"(draft, step) {
     step.thread = someThread(draft, false) ?? UNSET;
@@ -176,7 +178,10 @@ const MAKERS: Record<Op, Maker> = {
     return step.thread === UNSET ? undefined : step;
   },
   "thread.switch"(draft, step) {
-    step.thread = someThread(draft, true) ?? UNSET;
+    const { random, system: { pinned } } = draft;
+    step.thread = pinned !== UNSET && random.percent(85)
+      ? pinned
+      : someThread(draft, true) ?? UNSET;
     return step.thread !== UNSET ? MAKERS["thread.stop"](draft, step) : undefined;
   },
   "thread.stop": (draft, step) =>
@@ -224,8 +229,9 @@ const MAKERS: Record<Op, Maker> = {
   "kfpu.begin": beginKernelUse,
   "kfpu.end": endKernelUse,
   "kernel.call": callEntryPoint,
+  "guest.run": inUserThread,
 };
 
-export function makeStep(draft: Draft, op: Op): Step | undefined {
+export function makeStep(draft: Draft, op: KernelOp): Step | undefined {
   return MAKERS[op](draft, new Step(op));
 }

@@ -2,7 +2,7 @@
 import { PRX, UCONTEXT } from "../../lib/abi/structs.ts";
 import { placementsOf } from "../../lib/abi/xregs.ts";
 import type { Arena, Span } from "../../lib/base/bytes.ts";
-import { OP_FIELDS, OPS, type Setup, type Step } from "../../lib/cases/step.ts";
+import { OP_FIELDS, OPS, type Setup, type Step, undisturbed } from "../../lib/cases/step.ts";
 import { MAX_XSAVE_SIZE } from "../../lib/cpu/declared.ts";
 import type { Comparison } from "../kernel/tracer.ts";
 import type { Random } from "./random.ts";
@@ -10,6 +10,7 @@ import type { Source } from "./source.ts";
 import { copyStep } from "./spoil.ts";
 
 const MAX_PLACES = 64;
+const MAX_SHIFTS = 3;
 const NUMBER_FIELDS = ["fcw", "mxcsr", "size", "room", "at", "sp"] as const;
 const FIELD_BITS = { fcw: 16, mxcsr: 32, size: 32, room: 32, at: 64, sp: 64 };
 
@@ -35,20 +36,38 @@ export function isRemarkable({ left, right, size, isConstant }: Comparison): boo
   return left !== right && (isLarge(right) || !isConstant && isLarge(left));
 }
 
+/** How far the compared bits may have been shifted down. A mask may have had holes, so those count last. */
+function shiftsOf(
+  { value, size }: NonNullable<Comparison["loaded"]>,
+  from: bigint,
+  goal: bigint,
+): bigint[] {
+  const bits = (from | goal).toString(2).length;
+  const all = Array.from({ length: Math.max(8 * size - bits + 1, 0) }, (_, n) => BigInt(n));
+  const exact = all.filter((n) => BigInt.asUintN(bits, value >> n) === from);
+  return exact.length > 0 ? exact : all.filter((n) => (value >> n & from) === from);
+}
+
 function someSwap(random: Random, { left, right, size, isConstant, loaded }: Comparison): Swap {
   const [from, goal] = isConstant || random.percent(50) ? [left, right] : [right, left];
   // An equal pair needs parting, and an ordering needs passing.
   const to = from === goal || random.percent(25) ? goal + BigInt(random.pick([-1, 1])) : goal;
   if (loaded && random.percent(70)) {
     // The value may have been masked, shifted or moved on its way to the comparison.
-    const shifts = [0n, 8n, 16n, 24n, 32n, 48n].filter((n) =>
-      n < 8 * loaded.size && (loaded.value >> n & from) === from
-    );
+    const shifts = shiftsOf(loaded, from, goal);
     const shift = loaded.value === from || shifts.length === 0 ? 0n : random.pick(shifts);
-    const changed = random.percent(75)
+    // Where many places fit, as in a field of zeros, random bits will tell the next try which it is.
+    const changed = loaded.value !== from && shifts.length > MAX_SHIFTS && random.percent(70)
+      ? BigInt.asUintN(64, BigInt(random.bits()) << 32n ^ BigInt(random.bits()))
+      : random.percent(75)
       ? loaded.value ^ (from ^ to) << shift
       : loaded.value + to - from;
-    return { size: loaded.size, from: loaded.value, to: changed, offset: loaded.offset };
+    return {
+      size: loaded.size,
+      from: loaded.value,
+      to: changed,
+      offset: loaded.offset < 0 ? undefined : loaded.offset,
+    };
   }
   // C widens small fields before it compares them.
   const sizes = [1, 2, 4, 8].filter((n) => n <= size && (from | goal) >> BigInt(8 * n) === 0n);
@@ -135,9 +154,7 @@ export function substituted(
 
     const edits = editsOf(source, steps[index], swap);
     if (edits.length > 0) {
-      return steps.with(index, random.pick(edits)()).map((step) =>
-        step.switches > 0 ? step.with({ switches: 0 }) : step
-      );
+      return steps.with(index, random.pick(edits)()).map(undisturbed);
     }
   }
 }

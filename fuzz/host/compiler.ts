@@ -6,6 +6,8 @@ import { attempt, digestOf, makeFolder, statOf } from "./files.ts";
 /** The compiler ran and refused the source. */
 export class CompileError extends InputError {}
 
+const MANIFEST = "manifest";
+
 /** `$CC` as words, or `cc`. */
 function compilerCommand(): string[] {
   return (Deno.env.get("CC")?.trim() || "cc").split(/\s+/);
@@ -52,11 +54,31 @@ function cacheRoot(): string {
 }
 
 export function writeFiles(folder: string, files: Record<string, string | Uint8Array>): void {
+  for (const parent of new Set(Object.keys(files).map((name) => join(folder, name, "..")))) {
+    makeFolder(parent);
+  }
   for (const [name, data] of Object.entries(files)) {
     const path = join(folder, name);
-    makeFolder(join(path, ".."));
     const bytes = typeof data === "string" ? new TextEncoder().encode(data) : data;
     attempt("write", path, () => Deno.writeFileSync(path, bytes));
+  }
+}
+
+/** The size of each file under a folder. */
+function sizesIn(folder: string): string {
+  return [...Deno.readDirSync(folder)].filter(({ name }) => name !== MANIFEST)
+    .map(({ name, isDirectory }) => {
+      const path = join(folder, name);
+      return `${name} ${isDirectory ? `{ ${sizesIn(path)} }` : Deno.statSync(path).size}`;
+    }).sort().join(" ");
+}
+
+/** False for a folder whose files have been cut short or deleted since it was made. */
+function isWhole(folder: string): boolean {
+  try {
+    return Deno.readTextFileSync(join(folder, MANIFEST)) === sizesIn(folder);
+  } catch {
+    return false;
   }
 }
 
@@ -72,15 +94,17 @@ export async function cached(
   const root = cacheRoot();
   const key = digestOf(...inputs, compilerCommand().join(" "), Deno.build.target);
   const folder = join(root, `${kind}-${key.slice(0, 24)}`);
-  if (statOf(folder)) return folder;
+  if (isWhole(folder)) return folder;
   makeFolder(root);
   const scratch = attempt("write in", root, () => Deno.makeTempDirSync({ dir: root }));
   try {
     await build(scratch);
+    writeFiles(scratch, { [MANIFEST]: sizesIn(scratch) });
     try {
+      if (statOf(folder) && !isWhole(folder)) Deno.removeSync(folder, { recursive: true });
       Deno.renameSync(scratch, folder);
     } catch (error) {
-      if (!statOf(folder)) throw error;
+      if (!isWhole(folder)) throw error;
     }
   } finally {
     if (statOf(scratch)) Deno.removeSync(scratch, { recursive: true });

@@ -126,16 +126,23 @@ export function writeAtomically(
   }
 }
 
-/** The JSON files of a folder in name order; none if it does not exist. */
-export function jsonFilesIn(folder: string, recursive = false): string[] {
+/** Fails now if a report could not be written there later. */
+export function checkOutput(path: string): void {
+  if (statOf(path)?.isDirectory) throw new InputError(`Cannot write ${path}: it is a folder`);
+  checkWritable(dirname(path));
+}
+
+/** The JSON files of a folder in name order; none if it does not exist. `leftOut` gets all else. */
+export function jsonFilesIn(folder: string, recursive = false, leftOut: string[] = []): string[] {
   if (!statOf(folder)) return [];
   return attempt("read", folder, () => [...Deno.readDirSync(folder)])
-    .filter(({ name }) => !name.startsWith("."))
     .sort((a, b) => a.name < b.name ? -1 : 1)
     .flatMap(({ name, isDirectory }) => {
-      const path = join(folder, name);
-      if (isDirectory) return recursive ? jsonFilesIn(path, true) : [];
-      return /\.json$/i.test(name) ? [path] : [];
+      const [path, isShown] = [join(folder, name), !name.startsWith(".")];
+      if (isShown && isDirectory && recursive) return jsonFilesIn(path, true, leftOut);
+      if (isShown && !isDirectory && /\.json$/i.test(name)) return [path];
+      leftOut.push(path);
+      return [];
     });
 }
 

@@ -100,6 +100,8 @@ export function rulesIn({ rules, faults }: Trace): string[] {
 export function coversErrno(change: ErrnoChange, step: Step, setup: Setup, trace: Trace): boolean {
   const { rules, ops, fields, above, atMost, bits } = change;
   if (ops && !ops.includes(step.op)) return false;
+  // A direct call goes round the checks of /proc.
+  if (step.op === "kernel.call" && rules?.every((id) => id.startsWith("proc."))) return false;
   if (!fields) return !rules || rulesIn(trace).some((id) => rules.includes(id));
   // A tighter limit names its rule for the reader. The oracle found no fault with it.
   if (change.errno === OK && !rulesIn(trace).some((id) => rules?.includes(id))) return false;

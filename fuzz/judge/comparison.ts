@@ -1,187 +1,200 @@
-// Walks a target's outcomes beside the oracle's, to the first difference that is not meant.
-import { isLive } from "../../lib/abi/constants.ts";
-import type { Expectation, Steps } from "../../lib/cases/step.ts";
+// Compares a target's answers with the reference's, up to the first difference that is not allowed.
+import type { Steps } from "../../lib/cases/step.ts";
 import { observed } from "../../lib/cases/write.ts";
 import {
+  dependsOnJunk,
   type Difference,
-  firstDifference,
+  differences,
   isIdentical,
-  lazyTwins,
-  type Twins,
+  withOtherJunk,
   withoutInternals,
 } from "../../lib/oracle/compare.ts";
-import { runCase } from "../../lib/oracle/machine.ts";
-import { CRASH, OK, type Outcome, PANIC } from "../../lib/rules/outcome.ts";
-import { type Change, coversErrno, coversValue, type ErrnoChange } from "./change.ts";
-import type { Terms } from "./terms.ts";
+import type { Variant } from "../../lib/kernel/seam.ts";
+import { CRASH, type Observation, OK, type Outcome } from "../../lib/rules/outcome.ts";
+import { RULE } from "../../lib/rules/rules.ts";
+import { coversValue } from "./change.ts";
+import { entryFor, followingLiveness, followings, type TraceOf } from "./following.ts";
+import { defectBehind, sitesBehind } from "./known.ts";
+import { type JudgingContext, type Terms, variantOf } from "./terms.ts";
+import { type Evidence, verdictOf } from "./verdict.ts";
 
-export interface Mismatch extends Difference {
-  readonly step: number;
-}
+/** The oracle that explains a run. It has the target's traits, and may be disturbed as the run was. */
+export type Explainer = (c: Steps, variant: Variant) => readonly Outcome[];
 
-/** How often one step's errno may be amended: a waived check can uncover another. */
-const MAX_AMENDMENTS = 4;
-
-export class Walk {
-  mismatch: Mismatch | undefined = undefined;
+export interface Comparison {
+  /** The case as the reference ran it, following the target. */
+  readonly followed: Steps;
+  readonly expected: readonly Outcome[];
+  readonly oracle: readonly Outcome[];
+  readonly evidence: readonly Evidence[];
+  /** How many steps were compared to the end. If not all, the last evidence says why. */
+  readonly reached: number;
   /** The first step that differs only in what nobody could notice. */
-  internal: number | undefined = undefined;
-  /** The first step at which the oracle was made to follow the target. */
-  amended: number | undefined = undefined;
-  /** The accepted changes that were met. */
-  readonly met: Change[] = [];
-  /** Nothing can be said of the steps from this one on. */
-  horizon: number;
-  #twins: ((index: number) => Twins) | undefined;
-  #livenessDiffered = false;
-
-  /** `c` and `expected` come to be those of the oracle as it follows the target. */
-  constructor(
-    public c: Steps,
-    private readonly terms: Terms,
-    public expected: readonly Outcome[],
-    private readonly actual: readonly Outcome[],
-  ) {
-    this.horizon = actual.length;
-    for (let step = 0; step < this.horizon && !this.mismatch; step++) {
-      if (step >= this.expected.length) this.horizon = step;
-      else if (!isIdentical(this.expected[step], actual[step]) || this.#isBlindAt(step)) {
-        this.#look(step);
-      }
-      const unsure = this.mismatch
-        ? actual.findIndex((_, step) =>
-          step < this.mismatch!.step && this.#mayHaveStoppedEarly(step)
-        )
-        : -1;
-      if (unsure >= 0 && actual.at(-1)!.errno !== CRASH) {
-        [this.mismatch, this.horizon, this.amended] = [
-          undefined,
-          unsure,
-          Math.min(unsure, this.amended ?? unsure),
-        ];
-      }
-    }
-  }
-
-  /** The outcomes were never the target's own, but the very ones that were expected. */
-  get isOfOracle(): boolean {
-    return this.expected === this.actual;
-  }
-
-  /** A write that is refused either way does not show which of its messages was. */
-  #mayHaveStoppedEarly(step: number): boolean {
-    const { errno } = this.actual[step];
-    return this.c.steps[step].op === "proc.write" && errno !== OK &&
-      errno === this.expected[step].errno && this.#changeOfErrno(step) !== undefined;
-  }
-
-  #isBlindAt(step: number): boolean {
-    return this.#livenessDiffered && this.expected[step].trace.peeks;
-  }
-
-  #twinsAt(step: number): Twins {
-    return (this.#twins ??= lazyTwins(this.c, this.terms.variant, this.expected))(step);
-  }
-
-  #look(step: number): void {
-    const got = this.actual[step];
-    if (this.#isBlindAt(step) && got.errno !== CRASH) return void (this.horizon = step);
-    let wanted = observed(this.expected[step]);
-    for (let amendments = 0;; amendments++) {
-      // Once undefined bytes have decided an errno, nothing more can be asked of the case.
-      if (
-        got.errno !== wanted.errno && got.errno === this.#twinsAt(step)[1]?.errno &&
-        amendments === 0
-      ) {
-        return void (this.horizon = step);
-      }
-      const [current, { setup }] = [this.c.steps[step], this.c];
-      const compared = this.terms.exact ? wanted : withoutInternals(wanted, current);
-      const difference = firstDifference(compared, got, current, setup, () => this.#twinsAt(step));
-      if (!difference) break;
-      const mayAmend = got.errno !== CRASH &&
-        (difference.key !== "errno" || amendments < MAX_AMENDMENTS);
-      const amended = mayAmend &&
-        (difference.key === "errno"
-          ? this.#followErrno(step, wanted)
-          : this.#followValue(step, wanted, difference));
-      if (!amended) return void (this.mismatch = { ...difference, step });
-      this.amended ??= step;
-      if (step >= this.horizon) return;
-      wanted = amended;
-    }
-    const { flags, update, ts } = this.expected[step];
-    if (got.flags === undefined || got.fatal) return;
-    if (got.flags !== flags || got.update !== update || got.ts !== ts) this.internal ??= step;
-    this.#livenessDiffered ||= isLive(got.flags) !== isLive(flags!);
-  }
-
-  #followValue(step: number, wanted: Expectation, difference: Difference): Expectation | undefined {
-    const { key, place } = difference;
-    const got = this.actual[step];
-    if (this.terms.propertiesOnly) return { errno: wanted.errno };
-    const change = this.terms.accepted.find((one) =>
-      "answer" in one && coversValue(one, this.c.steps[step], difference, this.expected[step].trace)
-    );
-    if (!change) return undefined;
-    this.met.push(change);
-    if (!place) return { ...wanted, [key]: undefined };
-    const bytes = wanted[key as "data"]!.clone();
-    bytes.copyField(place, got[key as "data"]!);
-    return { ...wanted, [key]: bytes };
-  }
-
-  #changeOfErrno(step: number): ErrnoChange | undefined {
-    const { c, terms } = this;
-    const [{ errno }, { trace: { faults } }] = [this.actual[step], this.expected[step]];
-    if (terms.propertiesOnly) return { errno, rules: faults.map(({ rule }) => rule.id) };
-    const candidates = terms.accepted.filter((one) => "errno" in one).filter((one) =>
-      one.errno === errno || one.errno === OK
-    );
-    if (candidates.length === 0) return undefined;
-    const { trace } = runCase(c, { ...terms.variant, recordsInputs: true })[step];
-    const change = candidates.find((one) => coversErrno(one, c.steps[step], c.setup, trace));
-    if (change) this.met.push(change);
-    return change;
-  }
-
-  #followErrno(step: number, wanted: Expectation): Expectation | undefined {
-    const change = this.#changeOfErrno(step);
-    if (!change) return undefined;
-    const { errno, rules = [] } = change;
-    const [current, before] = [this.c.steps[step], this.expected[step]];
-    const isRefused = errno !== OK && errno !== PANIC;
-    if (isRefused && before.trace.refused && current.op !== "proc.write") {
-      return { ...wanted, errno };
-    }
-    // Nothing follows a panic, and it cannot be told which messages of a write took effect.
-    if (errno === PANIC || before.fatal || isRefused && current.op === "proc.write") {
-      this.horizon = errno === PANIC ? step + 1 : step;
-      return { errno };
-    }
-    const earlier = current.imposed && "waived" in current.imposed ? current.imposed.waived : [];
-    const imposed = isRefused ? { errno } : { waived: [...earlier, ...rules] };
-    const c = { setup: this.c.setup, steps: this.c.steps.with(step, current.with({ imposed })) };
-    try {
-      this.expected = runCase(c, this.terms.variant);
-    } catch (error) {
-      // The model relies on the check that was waived.
-      if (!(error instanceof Error)) throw error;
-      this.horizon = step;
-      return wanted;
-    }
-    this.c = c;
-    this.#twins = undefined;
-    if (this.terms.propertiesOnly && errno === OK && rules.length === 0) this.horizon = step;
-    return isRefused ? { errno, preempt: 0, assertion: false } : observed(this.expected[step]);
-  }
+  readonly internal?: number;
 }
 
-export function firstMismatch(
+const INTERNALS = ["flags", "update", "ts", "isLive"] as const;
+
+/** Nothing defines these: what a thread on another CPU holds, or whether reserved bytes are kept. */
+function isLeftOpen({ key, field, values }: Difference, oracle: Outcome | undefined): boolean {
+  if (key === "data" && oracle?.trace.rules.includes(RULE["fpregs.read-running"])) return true;
+  return field.startsWith("fx_reserved") && values?.[1] === 0n;
+}
+
+/** Whether a stored case itself expects what the target answered. */
+function isExpected(
+  { steps, setup }: Steps,
+  step: number,
+  { key, field }: Difference,
+  got: Outcome,
+): boolean {
+  const { expect } = steps[step];
+  return expect?.[key] !== undefined &&
+    !differences(expect, got, steps[step], setup).some((other) =>
+      other.field === field || other.key === "errno"
+    );
+}
+
+/** One pass over the steps. It ends at a difference that fails, or at any in an errno. */
+function compareOnce(
   c: Steps,
-  terms: Terms,
-  expected: readonly Outcome[],
   actual: readonly Outcome[],
-): Mismatch | undefined {
-  return new Walk(c, terms, expected, actual).mismatch;
+  { terms, traits, reference, arena }: JudgingContext,
+  explain: Explainer,
+  traceOf: TraceOf,
+): Comparison {
+  const variant = variantOf(reference.traits);
+  const expected = reference.run(c, variant, arena);
+  const oracle = explain(c, variantOf(traits));
+  const evidence: Evidence[] = [];
+  const endingAt = (reached: number): Comparison => ({
+    followed: c,
+    expected,
+    oracle,
+    evidence,
+    reached,
+  });
+  const sitesIn = (from: number, to: number) =>
+    sitesBehind(oracle.slice(from, to), traits.fixed).filter((site) =>
+      !(reference.explore && reference.traits.fixed.has(site))
+    );
+  let refilled: Outcome[] | undefined;
+
+  for (const [step, got] of actual.entries()) {
+    const [want, current] = [expected[step], c.steps[step]];
+    if (got.errno === CRASH) return endingAt(actual.length);
+    if (!want || want.errno === CRASH) {
+      evidence.push({ step, unjudged: want && reference.explore ? "baseCrashed" : "cannotFollow" });
+      return endingAt(step);
+    }
+    if (isIdentical(want, got)) continue;
+    const other = () => (refilled ??= reference.run(c, withOtherJunk(variant), arena))[step];
+    const wanted = terms.exact ? observed(want) : withoutInternals(observed(want), current);
+    const isUndefined = (key: keyof Observation, at?: number) =>
+      dependsOnJunk(want, other(), key, at);
+    for (
+      const difference of differences(
+        wanted,
+        got,
+        current,
+        c.setup,
+        isUndefined,
+        want.assertions.length,
+      )
+    ) {
+      if (!terms.exact && isLeftOpen(difference, oracle[step])) continue;
+      const isErrno = difference.key === "errno";
+      const entry = isErrno
+        ? entryFor(c, step, got.errno, terms, traceOf)
+        : terms.changes.find((one) =>
+          "answer" in one && oracle[step] &&
+          coversValue(one, current, difference, oracle[step].trace)
+        );
+      evidence.push({
+        step,
+        difference,
+        unjudged: isErrno && got.errno === other()?.errno ? "undefinedErrno" : undefined,
+        acceptedBy: entry ?? (isExpected(c, step, difference, got) || undefined),
+        defect: defectBehind(difference, current, sitesIn(0, step + 1), sitesIn(step, step + 1)),
+      });
+      if (isErrno || verdictOf(evidence.at(-1)!, terms) === "finding") return endingAt(step);
+    }
+  }
+  return endingAt(actual.length);
+}
+
+/** Of the ways to follow the target past where a comparison ended, the one that then gets furthest. */
+function furthest(
+  { followed, reached, evidence }: Comparison,
+  actual: readonly Outcome[],
+  terms: Terms,
+  traceOf: TraceOf,
+  attempt: (c: Steps) => Comparison,
+): [Comparison, Evidence] | undefined {
+  const last = evidence.at(-1)!;
+  let best: [Comparison, Evidence] | undefined;
+  for (let step = reached; step >= 0; step--) {
+    const { errno } = actual[step];
+    // An earlier control write may have been refused at another message, which shows only now.
+    if (
+      step === reached
+        ? !isAllowedErrno(last, terms)
+        : followed.steps[step].op !== "proc.write" || errno === OK
+    ) continue;
+    const isFree = terms.propertiesOnly || step === reached && typeof last.acceptedBy !== "object";
+    for (
+      const { c, entry, isWaiver } of followings(followed, step, errno, isFree, terms, traceOf)
+    ) {
+      const next = attempt(c);
+      // A check that is waived may only uncover the next.
+      if (
+        next.reached <= (best?.[0].reached ?? reached - Number(isWaiver && step === reached))
+      ) continue;
+      best = [next, step === reached ? last : { ...last, step, acceptedBy: entry ?? true }];
+    }
+  }
+  return best;
+}
+
+function isAllowedErrno(evidence: Evidence, terms: Terms): boolean {
+  return evidence.difference?.key === "errno" &&
+    ["accepted", "known"].includes(verdictOf(evidence, terms));
+}
+
+export function compare(
+  c: Steps,
+  actual: readonly Outcome[],
+  context: JudgingContext,
+  explain: Explainer,
+): Comparison {
+  const { terms, traits } = context;
+  const traceOf: TraceOf = (one, step) =>
+    explain(one, { ...variantOf(traits), recordsInputs: true })[step]?.trace;
+  const once = (one: Steps) => compareOnce(one, actual, context, explain, traceOf);
+  const attempt = (one: Steps, first = once(one)) => {
+    const following = terms.exact ? one : followingLiveness(one, actual, first.expected);
+    return following === one ? first : once(following);
+  };
+  const plain = once(c);
+  const internal = actual.findIndex((got, i) =>
+    !got.fatal &&
+    INTERNALS.some((key) => got[key] !== undefined && got[key] !== plain.expected[i]?.[key])
+  );
+  let best = attempt(c, plain);
+  const passed: Evidence[] = [];
+  for (
+    let next;
+    best.reached < actual.length && (next = furthest(best, actual, terms, traceOf, attempt));
+  ) {
+    best = next[0];
+    passed.push(next[1]);
+  }
+  const [evidence, { reached }] = [[...passed, ...best.evidence], best];
+  const isStuck = reached < actual.length && isAllowedErrno(evidence.at(-1)!, terms);
+  if (isStuck) evidence.push({ step: reached, unjudged: "cannotFollow" });
+  return {
+    ...best,
+    evidence,
+    internal: internal >= 0 && internal <= reached ? internal : undefined,
+  };
 }

@@ -5,10 +5,14 @@ import { describeValue } from "../../lib/buffers/bit_names.ts";
 import type { Setup, Step } from "../../lib/cases/step.ts";
 import { bareStep, plainSetup, toJson } from "../../lib/cases/write.ts";
 import type { ConsoleMessage } from "../../lib/facilities/console.ts";
-import type { Interleaving, Outcome } from "../../lib/rules/outcome.ts";
+import { describeDifference } from "../../lib/oracle/compare.ts";
+import { defectAt, defectOfSite } from "../../lib/rules/defects.ts";
+import { CRASH, type Outcome, type Place, type Rerun } from "../../lib/rules/outcome.ts";
 import type { Rule } from "../../lib/rules/rules.ts";
 import type { Fault } from "../../lib/rules/trace.ts";
 import { changedFields, type Slot, slotsOf } from "../generate/baseline.ts";
+import { EVERY_ALLOCATION } from "../kernel/shim_interface.ts";
+import type { Problem } from "./judge.ts";
 import { PROPERTIES, type Violation } from "./properties/list.ts";
 
 const MAX_FIELDS_SHOWN = 8;
@@ -18,6 +22,11 @@ function settings(object: object): string[] {
   return Object.entries(object).map(([key, value]) =>
     `${key}=${toJson(value).replaceAll('"', "")}`
   );
+}
+
+/** A register's bank, or a field's name, without its index. */
+export function familyOf(field: string): string {
+  return field.replace(/\d+/g, "");
 }
 
 export function describeSetup(setup: Setup): string {
@@ -34,7 +43,8 @@ export function describeFields(slot: Omit<Slot, "replace">): string[] {
 
 /** A step's arguments, and of its buffers the fields that a plain valid one would not have. */
 export function describeStep(step: Step, setup: Setup): string {
-  const { op, data: _d, ucontext: _u, memory: _m, register: _r, ...scalars } = bareStep(step);
+  const { op, data: _d, ucontext: _u, memory: _m, register: _r, meanwhile: _w, ...scalars } =
+    bareStep(step);
   const changes = slotsOf(step, setup).flatMap(describeFields);
   if (changes.length > MAX_FIELDS_SHOWN) changes.splice(MAX_FIELDS_SHOWN, Infinity, "...");
   const shape = [];
@@ -69,8 +79,45 @@ function describeMessage({ text, console, log }: ConsoleMessage): string {
   return `[${route}${log ? `, zone ${log}` : ""}] ${text.trimEnd()}`;
 }
 
-export function describeSwitches({ places }: Interleaving): string {
-  return `switched out at ${places.join(", and again at ")}`;
+export function describePlace({ file, line, function: name }: Place): string {
+  return file ? `${file}:${line}, in ${name}` : name;
+}
+
+export function describeRerun({ kind, at, places, variable, isSameCpu }: Rerun): string {
+  const where = places.map(describePlace);
+  if (kind === "switch") return `switched out at ${where.join(", and again at ")}`;
+  if (kind === "shortage") {
+    return `${
+      at[0] === EVERY_ALLOCATION
+        ? "every KM_NOSLEEP allocation"
+        : `KM_NOSLEEP allocation ${at[0] + 1}`
+    } of the step fails`;
+  }
+  return `another thread ran on ${
+    isSameCpu ? "the same" : "a second"
+  } CPU at ${where}, and both use ${variable ?? "one buffer"}`;
+}
+
+/** One line: the step, and what went wrong in it. */
+export function describeProblem(
+  { step, difference, violation, defect, inBase, run }: Problem,
+): string {
+  const { c, actual, rerun } = run;
+  if (defect && !difference) {
+    return `known defect ${defectOfSite(defect)}: ${defectAt(defect).title}`;
+  }
+  const after = (inBase ? ", as the base does" : "") + (rerun ? `; ${describeRerun(rerun)}` : "");
+  if (actual[step].errno === CRASH) return `crash: ${actual[step].reason.split("\n")[0]}${after}`;
+  const what = difference
+    ? describeDifference(difference)
+    : `breaks ${violation!.property} (${
+      [violation!.what, ...violation!.aspect === "assertion" ? actual[step].assertions : []].join(
+        ": ",
+      )
+    })`;
+  return `${rerun?.isOfOtherThread ? "the other thread's " : ""}step ${step + 1}, ${
+    c.steps[step].op
+  }: ${what}${after}`;
 }
 
 /** All that the target said during a step. */
@@ -78,4 +125,13 @@ export function describeSpeech(out: Outcome): string[] {
   const lines = out.console?.messages.map(describeMessage) ?? [];
   if (out.reason && !lines.some((line) => line.includes(out.reason))) lines.push(out.reason);
   return lines.flatMap((line) => line.split("\n"));
+}
+
+/** Which builds of an fpu.c show something. */
+export function describeBuilds(builds: readonly string[]): string {
+  return builds.length > 1
+    ? "with DEBUG and without"
+    : builds[0] === "debug"
+    ? "only with DEBUG"
+    : "only without DEBUG";
 }

@@ -1,25 +1,39 @@
+// A stored case's expectations: writing them, and holding a target to those that the judge does not.
 import type { Case, Step } from "../../lib/cases/step.ts";
 import { observedBriefly } from "../../lib/cases/write.ts";
-import { SHIPPED, type Variant } from "../../lib/kernel/seam.ts";
-import { lazyTwins, undefinedRanges } from "../../lib/oracle/compare.ts";
+import { SHIPPED } from "../../lib/kernel/seam.ts";
+import {
+  dependsOnJunk,
+  type Difference,
+  differences,
+  undefinedRanges,
+  withOtherJunk,
+  withoutInternals,
+} from "../../lib/oracle/compare.ts";
 import { runCase } from "../../lib/oracle/machine.ts";
-import { defectsOf } from "../../lib/rules/defects.ts";
+import { defectsOf, sitesOf } from "../../lib/rules/defects.ts";
 import type { Outcome } from "../../lib/rules/outcome.ts";
+import { CORRECTIONS, RULE } from "../../lib/rules/rules.ts";
+import { contextOf, type JudgingContext, variantOf } from "./terms.ts";
 
-/** The case with these outcomes as its expectations, naming the defects that they rest on. */
+/** The case with the reference's answers, or these, as its expectations. It names the defects that they rest on. */
 export function withExpectations(
   c: Case,
-  outcomes: readonly Outcome[],
-  variant: Variant = SHIPPED,
+  { reference, arena }: JudgingContext = contextOf(),
+  given?: readonly Outcome[],
 ): Case {
-  const oracle = runCase(c, variant);
-  const twins = lazyTwins(c, variant, oracle);
-  const sites = oracle.flatMap(({ trace }) => trace.defects);
+  const variant = variantOf(reference.traits);
+  const [own, refilled] = [variant, withOtherJunk(variant)].map((one) =>
+    reference.run(c, one, arena)
+  );
+  const sites = runCase(c, variant).flatMap(({ trace }) => trace.defects);
   const expecting = (step: Step, i: number): Step => {
-    const ranges = oracle[i] ? undefinedRanges(twins(i)) : [];
-    const marks = ranges.length > 0 ? { undefined: ranges } : {};
+    const [out, ranges] = [(given ?? own)[i], own[i] ? undefinedRanges(own[i], refilled[i]) : []];
+    const isAnswer = out && out.errno !== "CRASH" && !out.errno.startsWith("errno ");
     return step.with({
-      expect: outcomes[i] && { ...observedBriefly(outcomes[i], step), ...marks },
+      expect: isAnswer
+        ? { ...observedBriefly(out, step), ...ranges.length > 0 && { undefined: ranges } }
+        : undefined,
     });
   };
   return {
@@ -27,4 +41,56 @@ export function withExpectations(
     defects: sites.length > 0 ? defectsOf(sites) : undefined,
     steps: c.steps.map(expecting),
   };
+}
+
+export function withoutExpectations(c: Case): Case {
+  const bare = new Map(
+    c.steps.map((step) => [step, step.expect ? step.with({ expect: undefined }) : step]),
+  );
+  return { ...c, steps: c.steps.map((step) => bare.get(step)!) };
+}
+
+/** An expectation that neither the target nor the oracle meets. With no difference, its step never ran. */
+export interface Unmet {
+  readonly step: number;
+  readonly difference?: Difference;
+  /** An earlier release's oracle would have met it. */
+  readonly isOutdated: boolean;
+}
+
+/** The judge compares with the oracle, so this looks only at what a case expects against the oracle. */
+export function unmetExpectation(
+  c: Case,
+  actual: readonly Outcome[],
+  { terms, traits }: JudgingContext,
+): Unmet | undefined {
+  if ([...sitesOf(c.defects ?? [])].some((site) => traits.fixed.has(site))) return undefined;
+  const variant = { ...SHIPPED, fixed: traits.fixed };
+  const [oracle, refilled] = [variant, withOtherJunk(variant)].map((one) => runCase(c, one));
+  let isOutdated = false;
+  for (const [i, step] of c.steps.entries()) {
+    const { rules = [] } = oracle[i]?.trace ?? {};
+    isOutdated ||= rules.some((rule) =>
+      CORRECTIONS.includes(rule) || step.self && rule === RULE["proc.stopped"]
+    );
+    if (!step.expect) continue;
+    const wanted = terms.exact ? step.expect : withoutInternals(step.expect, step);
+    const missed = (
+      out: Outcome,
+    ) => [
+      ...differences(
+        wanted,
+        out,
+        step,
+        c.setup,
+        (key, at) => oracle[i] && dependsOnJunk(oracle[i], refilled[i], key, at),
+      ),
+    ];
+    if (!actual[i]) return oracle[i] ? undefined : { step: i, isOutdated };
+    const ofOracle = oracle[i] && missed(oracle[i]);
+    const difference = missed(actual[i]).find(({ field }) =>
+      ofOracle?.some((other) => [field, "errno"].includes(other.field)) ?? true
+    );
+    if (difference) return { step: i, difference, isOutdated };
+  }
 }

@@ -20,9 +20,8 @@ import {
 } from "../host/testing.ts";
 import { readAnswer } from "../targets/implementation.ts";
 import { readAccepted } from "./accepted.ts";
-import { firstMismatch } from "./comparison.ts";
-import { judge } from "./judge.ts";
-import { termsOf } from "./terms.ts";
+import { fails, judge } from "./judge.ts";
+import { contextOf } from "./terms.ts";
 
 const HARMLESS = {
   "a DTrace probe": atStartOf(
@@ -162,7 +161,7 @@ const DELIBERATE = [
     "fpu_signal_copyin_std",
     "> max_udata",
     ">= max_udata",
-  ], /ucx.restored gives EINVAL, in context.set/],
+  ], /context.set: errno: expected OK, got EINVAL/],
   [
     ["fpu_signal_copyin", /(kuc->uc_xsave\) \{\s+return \()EINVAL/, "$1ERANGE"],
     /ucx.version, .*ucx.user-limit gives ERANGE/,
@@ -283,19 +282,18 @@ Deno.test("a violation is not excused by a defect that did not cause it", () => 
   ]);
   const outcomes = runCase(c);
   outcomes[3].data.setU8(24, 0x81);
-  assert.equal(judge(c, termsOf(), outcomes, outcomes).violation?.step, 3);
+  assert.equal(
+    judge(c, outcomes, contextOf()).problems.find((one) => one.violation && fails(one))?.step,
+    3,
+  );
 });
 
 Deno.test("undefined bytes allow the errnos that they could give, and no other", () => {
   const edit = s.step("signal.edit", { part: "ucontext", offset: 0, data: Uint8Array.of(0x1f) });
   const c = cook("D5", [s.NO_XSAVE, s.deliver, edit, s.sigreturn]);
   const passes = (errno) =>
-    !firstMismatch(
-      c,
-      termsOf(),
-      runCase(c),
-      runCase(c).with(2, Object.assign(runCase(c)[2], { errno })),
-    );
+    !judge(c, runCase(c).with(2, Object.assign(runCase(c)[2], { errno })), contextOf()).problems
+      .some(fails);
   assert.deepEqual(["ENOTSUP", "EINVAL", "EIO", "OK"].map(passes), [true, true, false, false]);
 });
 

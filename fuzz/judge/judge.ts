@@ -1,116 +1,238 @@
-// Holds a target's outcomes against the oracle's and the properties.
-import { type Arena, lasting } from "../../lib/base/bytes.ts";
-import type { Steps } from "../../lib/cases/step.ts";
+// The one judge: from a case and a target's answers to problems, each with its verdict.
+import { memoised } from "../../lib/base/memo.ts";
+import { type Steps, withStep } from "../../lib/cases/step.ts";
+import type { Variant } from "../../lib/kernel/seam.ts";
 import { isIdentical } from "../../lib/oracle/compare.ts";
-import { runCase, scheduled } from "../../lib/oracle/machine.ts";
-import { CRASH, type Interleaving, type Outcome } from "../../lib/rules/outcome.ts";
-import { firstMismatch, type Mismatch, Walk } from "./comparison.ts";
-import { type Excused, Excuses } from "./excuses.ts";
+import { runCase } from "../../lib/oracle/machine.ts";
+import { disturbed, SEARCH_SWITCHES } from "../../lib/oracle/reruns.ts";
+import { defectAt, NO_SITES } from "../../lib/rules/defects.ts";
+import type { Disturbance, Outcome, Rerun } from "../../lib/rules/outcome.ts";
+import { compare, type Comparison, type Explainer } from "./comparison.ts";
+import { type Attempt, defectBreaking, isSamePlace, isSameValue, sitesBehind } from "./known.ts";
 import { checkProperties } from "./properties/check.ts";
 import type { Violation } from "./properties/list.ts";
-import type { Terms } from "./terms.ts";
+import { unrealIn } from "./reality.ts";
+import { contextOf, type JudgingContext, type Reference, variantOf } from "./terms.ts";
+import { type Evidence, type Unjudged, type Verdict, verdictOf } from "./verdict.ts";
 
-export interface Judgement {
-  /** The first step at which the target left the oracle, in a way that is not accepted. */
-  readonly mismatch: Mismatch | undefined;
-  /** The first violation that no known defect explains. */
-  readonly violation: Violation | undefined;
-  readonly excused: readonly Excused[];
-  readonly walk: Walk;
-  /** The outcomes that this is about, which are those of `switched` if there is one. */
+/** One run of some steps on the target, with what it is compared with. */
+export interface Run {
+  readonly c: Steps;
   readonly actual: readonly Outcome[];
-  /** The interleaving that went wrong, and the step that it is in. */
-  readonly switched?: Interleaving & { readonly step: number };
+  readonly expected: readonly Outcome[];
+  /** The oracle's outcomes, for their traces. */
+  readonly oracle: readonly Outcome[];
+  /** If it is a rerun: what befell which step, and whether `c` is what the other thread did then. */
+  readonly rerun?: Rerun & { readonly step: number; readonly isOfOtherThread: boolean };
 }
 
-/** Nothing is then to be learnt about the target that the oracle's own tests do not show. */
+export interface Problem extends Evidence {
+  readonly verdict: Verdict;
+  readonly run: Run;
+}
+
+export interface Judgement {
+  readonly problems: readonly Problem[];
+  readonly unjudged: readonly (readonly [reason: Unjudged, count: number])[];
+  /** The first step that differs only in what nobody could notice. */
+  readonly internal?: number;
+}
+
+export function fails({ verdict }: Problem): boolean {
+  return verdict === "finding" || verdict === "note";
+}
+
+/** True if every answer is the reference's and there is no rerun, so that `judge` can be skipped. */
 export function isAsExpected(expected: readonly Outcome[], actual: readonly Outcome[]): boolean {
   if (expected.length !== actual.length) return false;
   for (let i = 0; i < actual.length; i++) {
-    if (actual[i].interleavings || !isIdentical(expected[i], actual[i])) return false;
+    const out = actual[i];
+    if (out.reruns || out.bounds || !isIdentical(expected[i], out)) return false;
   }
   return true;
 }
 
+function firstMisuseIn(oracle: readonly Outcome[]): number {
+  return oracle.findIndex(({ trace }) => trace.isMisuse);
+}
+
+/** `account` is the comparison with the oracle, and `main` that with the reference. */
+function violationsIn(
+  given: Steps,
+  actual: readonly Outcome[],
+  [main, account]: readonly Comparison[],
+  { terms, traits, reference, arena }: JudgingContext,
+  explain: Explainer,
+): Evidence[] {
+  const [c, misuse] = [account.followed, firstMisuseIn(account.oracle)];
+  const attemptOn = (steps: Steps): Attempt =>
+    memoised((variant) => `${[...variant.fixed].sort()} ${variant.spoilsLeftovers}`, (variant) => {
+      const outcomes = explain(steps, variant);
+      return { outcomes, violations: checkProperties(c, outcomes, misuse, traits.defaults, arena) };
+    });
+  // An errno that was imposed on the oracle can keep it from the defect that gave that errno.
+  const attempts = [...new Set([c, given])].map(attemptOn);
+  let ofBase: readonly Violation[] | undefined;
+  const isInBase = (violation: Violation) =>
+    (ofBase ??= checkProperties(c, main.expected, misuse, reference.traits.defaults, arena))
+      .some((own) =>
+        isSamePlace(own, violation) && (terms.propertiesOnly || isSameValue(own, violation))
+      );
+
+  return checkProperties(c, actual, misuse, traits.defaults, arena).map((violation): Evidence => {
+    const { step, aspect } = violation;
+    const defect = defectBreaking(violation, variantOf(traits), attempts);
+    const inBase = !reference.explore
+      ? undefined
+      : isInBase(violation)
+      ? "broken"
+      : defect && reference.traits.fixed.has(defect)
+      ? "fixed"
+      : undefined;
+    if (defect || inBase || aspect === "crash") return { step, violation, defect, inBase };
+    // Once the oracle's state is not the target's, it no longer shows what a known defect would do.
+    const isAstray = account.evidence.some((one) =>
+      one.step < step && one.difference?.values && !one.defect
+    );
+    const mayBeKnown = isAstray && sitesBehind(account.oracle.slice(0, step + 1), NO_SITES)
+      .some((site) => defectAt(site).breaks.includes(aspect));
+    return { step, violation, unjudged: mayBeKnown ? "mayBeKnown" : undefined };
+  });
+}
+
 function judgeRun(
   c: Steps,
-  terms: Terms,
-  expected: readonly Outcome[],
   actual: readonly Outcome[],
-  arena: Arena,
+  context: JudgingContext,
+  explain: Explainer,
+  rerun?: Run["rerun"],
 ): Judgement {
-  const walk = new Walk(c, terms, expected, actual);
-  const excuses = new Excuses(walk, terms, arena);
-  const mismatch = terms.propertiesOnly && actual[walk.mismatch?.step ?? -1]?.errno !== CRASH
-    ? undefined
-    : walk.mismatch;
-  const end = mismatch || !walk.mismatch ? walk.horizon : walk.mismatch.step + 1;
-  const excused: Excused[] = [];
-  for (const violation of checkProperties(c, actual, arena)) {
-    // Past the horizon, only a crash is sure not to be a known defect's doing.
-    if (violation.step >= end && violation.aspect !== "crash") continue;
-    const site = excuses.siteFor(violation);
-    if (!site) return { mismatch, violation, excused, walk, actual };
-    excused.push({ ...violation, site });
+  const { terms, traits, reference, arena } = context;
+  const main = compare(c, actual, context, explain);
+  const account = reference.explore
+    ? compare(c, actual, {
+      ...contextOf({ ...terms, exact: false, propertiesOnly: true }, traits),
+      arena,
+    }, explain)
+    : main;
+  const run = { c, actual, expected: main.expected, oracle: main.oracle, rerun };
+  const stop = main.reached < actual.length ? main.evidence.at(-1) : undefined;
+  const end = Math.min(account.reached, stop && !terms.propertiesOnly ? main.reached : Infinity);
+  const violations = violationsIn(c, actual, [main, account], context, explain)
+    .filter(({ step, violation }) => step <= end || violation!.aspect === "crash");
+
+  const problems = [...main.evidence, ...violations].map((one) => {
+    const evidence = verdictOf(one, { ...terms, propertiesOnly: false }) === "finding"
+      ? { ...one, unreal: unrealIn(c, main.oracle, one.step, terms.isCpuGiven) }
+      : one;
+    return { ...evidence, verdict: verdictOf(evidence, terms), run };
+  }).sort((a, b) => a.step - b.step);
+  const unjudged = violations.flatMap(({ unjudged }): [Unjudged, number][] =>
+    unjudged ? [[unjudged, 1]] : []
+  );
+  const left = actual.length - 1 - Math.min(end, main.reached);
+  if (left > 0) {
+    unjudged.push([(stop ?? account.evidence.at(-1)!).unjudged ?? "afterDifference", left]);
   }
-  return { mismatch, violation: undefined, excused, walk, actual };
+  return { problems, unjudged, internal: main.internal };
 }
 
-/** For each write, how many of the switches come before it. The likeliest are first. */
-function schedulesOf(switches: number, writes: number): number[][] {
-  if (writes === 0) return [[]];
-  return schedulesOf(switches, writes - 1).flatMap((rest) =>
-    Array.from({ length: switches + 1 }, (_, n) => [...rest, switches - n])
-  )
-    .sort((a, b) =>
-      Number(String(a) !== String(a.toSorted())) - Number(String(b) !== String(b.toSorted()))
-    );
-}
-
-/** The judgement of an interleaving as a known race, if the oracle can lose just the same writes. */
-function asKnownRace(
+/** The base, as it does with one of its own disturbances; or as its other thread does then. */
+function befallen(
+  base: Reference,
   c: Steps,
   step: number,
-  writes: number,
-  terms: Terms,
-  actual: readonly Outcome[],
-  arena: Arena,
-): Judgement | undefined {
-  for (const schedule of schedulesOf(c.steps[step].switches, writes)) {
-    const racing = scheduled(c, step, schedule);
-    const expected = runCase(racing, terms.variant, arena);
-    if (firstMismatch(racing, terms, expected, actual)) continue;
-    const judgement = judgeRun(racing, terms, expected, actual, arena);
-    if (!judgement.violation) return judgement;
-  }
+  how: Disturbance,
+  isOfOtherThread: boolean,
+): Reference {
+  const run: Reference["run"] = isOfOtherThread
+    ? (other, ...rest) =>
+      base.run(disturbed(withStep(c, step, { meanwhile: other.steps }), step, how), ...rest)[step]
+        ?.meanwhile?.slice() ?? []
+    : (own, ...rest) => base.run(disturbed(own, step, how), ...rest);
+  return { ...base, run };
 }
 
-export function judge(
-  c: Steps,
-  terms: Terms,
-  expected: readonly Outcome[],
-  actual: readonly Outcome[],
-  arena: Arena = lasting,
-): Judgement {
-  const plain = judgeRun(c, terms, expected, actual, arena);
-  if (plain.mismatch || plain.violation) return plain;
-  const excused = [...plain.excused];
-  for (let step = 0; step < plain.walk.horizon; step++) {
-    for (const interleaving of actual[step].interleavings ?? []) {
-      // A switch is bound to leave other internal state.
-      const lenient = { ...terms, exact: false };
-      const judgement = judgeRun(c, lenient, expected, interleaving.outcomes, arena);
-      if (!judgement.mismatch && !judgement.violation) continue;
-      const writes = plain.walk.expected[step]?.interleavings?.[0].schedule.length;
-      const known = writes && asKnownRace(c, step, writes, lenient, interleaving.outcomes, arena);
-      if (!known) return { ...judgement, switched: { ...interleaving, step } };
-      excused.push(...known.excused);
+/** A difference that --properties-only lets pass. */
+export function isForReview({ verdict, acceptedBy }: Problem): boolean {
+  return verdict === "accepted" && !acceptedBy;
+}
+
+/** 2 if something fails that the reference does not share, or else 1 if anything is for review. */
+function gravityOf({ problems }: Judgement): number {
+  return problems.some((one) => fails(one) && !one.defect && !one.inBase)
+    ? 2
+    : Number(problems.some(isForReview));
+}
+
+export function judge(c: Steps, actual: readonly Outcome[], given: JudgingContext): Judgement {
+  const { reference, traits, arena } = given;
+  const plainOracle = (one: Steps, variant: Variant) => runCase(one, variant, arena);
+  const plain = judgeRun(c, actual, given, plainOracle);
+  const [problems, unjudged] = [[...plain.problems], [...plain.unjudged]];
+  // A disturbance is bound to leave other internal state.
+  const context = { ...given, terms: { ...given.terms, exact: false } };
+  const harmless = reference.explore ? gravityOf(plain) : 1;
+  let ofBase: Outcome[] | undefined;
+
+  /** A rerun passes if the reference does the same undisturbed, by a known race, or disturbed likewise. */
+  function* ways(
+    step: number,
+    { kind }: Rerun,
+    isOfOtherThread: boolean,
+  ): Generator<[Reference, Explainer]> {
+    const switched = (how: Disturbance): Explainer => (one, variant) =>
+      plainOracle(disturbed(one, step, how), variant);
+    const explain = kind === "switch" ? switched(SEARCH_SWITCHES) : plainOracle;
+    yield [reference, explain];
+    for (const how of explain(c, { ...variantOf(traits), fixed: NO_SITES })[step]?.reruns ?? []) {
+      yield [reference, switched(how)];
+    }
+    for (const how of (ofBase ??= reference.explore?.(c, arena))?.[step]?.reruns ?? []) {
+      if (how.kind === kind) yield [befallen(reference, c, step, how, isOfOtherThread), explain];
     }
   }
-  return { ...plain, excused };
+
+  function judgeRerun(step: number, rerun: Rerun, isOfOtherThread: boolean): Judgement {
+    const steps = isOfOtherThread ? { setup: c.setup, steps: c.steps[step].meanwhile } : c;
+    const outcomes = isOfOtherThread ? rerun.outcomes[step].meanwhile! : rerun.outcomes;
+    let best: Judgement | undefined;
+    for (const [against, explain] of ways(step, rerun, isOfOtherThread)) {
+      const one = judgeRun(steps, outcomes, { ...context, reference: against }, explain, {
+        ...rerun,
+        step,
+        isOfOtherThread,
+      });
+      if (!best || gravityOf(one) < gravityOf(best)) best = one;
+      if (gravityOf(best) <= harmless) break;
+    }
+    return best!;
+  }
+
+  for (const [step, { reruns = [], bounds = [] }] of actual.entries()) {
+    for (const bound of new Set(bounds)) unjudged.push([bound, 1]);
+    for (const rerun of reruns) {
+      if (gravityOf({ problems, unjudged }) === 2) unjudged.push(["afterDifference", 1]);
+      else {
+        for (const isOfOtherThread of rerun.outcomes[step]?.meanwhile ? [false, true] : [false]) {
+          const one = judgeRerun(step, rerun, isOfOtherThread);
+          problems.push(...one.problems);
+          unjudged.push(...one.unjudged);
+        }
+      }
+    }
+  }
+  return { problems, unjudged, internal: plain.internal };
 }
 
-/** The known defects that were met and are not allowed to be. */
-export function unforgiven({ excused }: Judgement, { strict, pinned }: Terms): readonly Excused[] {
-  return strict ? excused : excused.filter(({ site }) => pinned.has(site));
+/** What is worth a report: the first finding or else note, each defect that may not show, and what is for review. */
+export function reportable({ problems }: Judgement, { reference }: JudgingContext): Problem[] {
+  const isShared = ({ defect, inBase }: Problem) => defect !== undefined || inBase !== undefined;
+  const first = (verdict: Verdict) =>
+    problems.find((one) => one.verdict === verdict && !isShared(one));
+  return [
+    first("finding") ?? first("note"),
+    ...problems.filter((one) => one.verdict === "finding" && isShared(one)),
+    reference.explore && problems.find(isForReview),
+  ].filter((one) => one !== undefined);
 }

@@ -1,21 +1,15 @@
 // Whether a case could happen. The generator also makes some that could not, as they reach more.
-import { FPU_EN, FPU_KERNEL, type Model, USER_LIMIT } from "../../lib/abi/constants.ts";
+import { type Model, USER_LIMIT } from "../../lib/abi/constants.ts";
 import { hex } from "../../lib/base/bytes.ts";
-import {
-  type Case,
-  type Region,
-  type Setup,
-  type Step,
-  type Steps,
-  UNSET,
-} from "../../lib/cases/step.ts";
+import type { Case, Region, Setup, Steps } from "../../lib/cases/step.ts";
 import { toJson } from "../../lib/cases/write.ts";
 import { profileOf } from "../../lib/cpu/profiles.ts";
-import { CRASH, type Outcome, PANIC } from "../../lib/rules/outcome.ts";
+import type { Outcome } from "../../lib/rules/outcome.ts";
 import { RULE } from "../../lib/rules/rules.ts";
 import type { Fault } from "../../lib/rules/trace.ts";
 import { MADE_UP_CPUS } from "../generate/made_up.ts";
-import type { Judgement } from "./judge.ts";
+
+export type Unreal = "cpu" | "limit" | "memory" | "type" | "misuse";
 
 /** Early FXSAVE processors do lack DAZ, and AMD's have the misaligned mode without XSAVE. */
 const IMPOSSIBLE = new Set(
@@ -26,8 +20,6 @@ const LIMITS: Record<Model, readonly [bigint, bigint]> = {
   lp64: [1n << 46n, 0xfffffd7fffe00000n],
   ilp32: [1n << 31n, USER_LIMIT.ilp32],
 };
-/** A type that a new row might take, where a greater one is only ever junk. */
-const LARGEST_LIKELY_TYPE = 0xffff;
 
 function hasRealLimit({ model, userLimit }: Setup): boolean {
   return userLimit % 4096n === 0n && userLimit >= LIMITS[model][0] && userLimit <= LIMITS[model][1];
@@ -50,48 +42,34 @@ export function realised(c: Case): Case {
   return { ...c, setup, steps };
 }
 
-/** Whether the oracle's outcome shows a call that no correct kernel code would make. */
-function breaksContract(step: Step, out: Outcome | undefined): boolean {
-  if (!out || out.errno === "EPERM") return false;
-  const isStopped = out.fatal || out.assertions.length > 0;
-  if (isStopped && out.trace.defects.length === 0 && !out.reason.includes("#GP")) return true;
-  if (
-    step.op === "kernel.call" &&
-    (step.thread !== UNSET || step.debugger || step.entry === "fp_free")
-  ) return true;
-  const needsUserState = /^(kernel\.call|context\.set|signal\.(deliver|return))/.test(step.op);
-  return needsUserState && !out.fatal && (out.flags! & (FPU_EN | FPU_KERNEL)) !== FPU_EN;
+/** A type that a new row might take. A greater one is only ever junk, which fpu.c must refuse. */
+function isNewType({ rule, value }: Fault): boolean {
+  return rule === RULE["xregs.known-type"] && value > 0 && value <= 0xffff;
 }
 
-/** What the case needs that cannot exist, up to the step that went wrong. A given CPU is real. */
-export function whyUnreal(
-  c: Steps,
-  { mismatch, violation, walk, actual }: Judgement,
+/** What the case needs, up to step `last`, that cannot exist. `oracle` has the oracle's outcomes. */
+export function unrealIn(
+  { setup, steps }: Steps,
+  oracle: readonly Outcome[],
+  last: number,
   isCpuGiven: boolean,
-): string | undefined {
-  const { setup } = c;
-  const last = Math.min(mismatch?.step ?? Infinity, violation?.step ?? Infinity, actual.length - 1);
-  const steps = c.steps.slice(0, last + 1);
-  if (!isCpuGiven && !setup.cpu.name && IMPOSSIBLE.has(toJson(profileOf(setup.cpu)))) {
-    return `a made-up CPU with XCR0 ${hex(setup.cpu.xcr0)}`;
-  }
-  if (!hasRealLimit(setup)) return `a userLimit of ${hex(setup.userLimit)}`;
-  if (
-    steps.some(({ memory }) =>
-      memory.some((region) => belowLimit(region, setup).data.length < region.data.length)
-    )
-  ) {
-    return "memory that is mapped past the user address limit";
-  }
-  const isNewType = ({ rule, value }: Fault) =>
-    rule === RULE["xregs.known-type"] && value > 0 && value <= LARGEST_LIKELY_TYPE;
-  if (walk.expected[last]?.trace.faults.some(isNewType)) {
-    return "a pri_type that /proc would not have let through";
-  }
-  const isStricter = actual[last].errno === PANIC && !actual[last].reason.includes("#") ||
-    mismatch?.key === "assertion" ||
-    actual[last].errno === CRASH && walk.expected[last]?.fatal;
-  if (isStricter && steps.some((step, i) => breaksContract(step, walk.expected[i]))) {
-    return "kernel code that misuses fpu.c";
-  }
+): Unreal | undefined {
+  const isPastLimit = (region: Region) =>
+    belowLimit(region, setup).data.length < region.data.length;
+  const traces = oracle.slice(0, last + 1).map(({ trace }) => trace);
+  if (!isCpuGiven && !setup.cpu.name && IMPOSSIBLE.has(toJson(profileOf(setup.cpu)))) return "cpu";
+  if (!hasRealLimit(setup)) return "limit";
+  if (steps.slice(0, last + 1).some(({ memory }) => memory.some(isPastLimit))) return "memory";
+  if (traces.some(({ isMisuse }) => isMisuse)) return "misuse";
+  if (steps[last].op === "kernel.call" && traces[last]?.faults.some(isNewType)) return "type";
+}
+
+export function describeUnreal(unreal: Unreal, { cpu, userLimit }: Setup): string {
+  return {
+    cpu: `a made-up CPU with XCR0 ${hex(cpu.xcr0)}`,
+    limit: `a userLimit of ${hex(userLimit)}`,
+    memory: "memory that is mapped past the user address limit",
+    type: "a pri_type that /proc would not have let through",
+    misuse: "kernel code that misuses fpu.c",
+  }[unreal];
 }

@@ -1,28 +1,33 @@
-// Runs a stored case on a target, against its expectations and the properties.
+// Runs a stored case through the judge, on each build of a target.
+import { lasting } from "../../lib/base/bytes.ts";
 import type { Case } from "../../lib/cases/step.ts";
-import {
-  describeDifference,
-  type Difference,
-  firstDifference,
-  lazyTwins,
-  withoutInternals,
-} from "../../lib/oracle/compare.ts";
-import { runCase } from "../../lib/oracle/machine.ts";
-import { defectOfSite, defectsOf, sitesOf } from "../../lib/rules/defects.ts";
-import { CRASH, type Outcome } from "../../lib/rules/outcome.ts";
+import { describeDifference } from "../../lib/oracle/compare.ts";
+import { defectOfSite, defectsOf } from "../../lib/rules/defects.ts";
+import { ALL_CPUS, CaseGenerator, scopeOf } from "../generate/cases.ts";
+import { Random } from "../generate/random.ts";
 import { runOne, supports, type Target } from "../targets/target.ts";
-import type { Change } from "./change.ts";
-import { describeRule, describeSpeech, describeSwitches, describeViolation } from "./describe.ts";
-import { withExpectations } from "./expectations.ts";
-import { judge, type Judgement, unforgiven } from "./judge.ts";
-import { whyUnreal } from "./reality.ts";
-import { type Terms, termsOf } from "./terms.ts";
+import {
+  describeBuilds,
+  describeProblem,
+  describeRule,
+  describeSpeech,
+  describeStep,
+  describeViolation,
+} from "./describe.ts";
+import { unmetExpectation, withoutExpectations } from "./expectations.ts";
+import { fails, isForReview, judge, type Judgement, type Problem, reportable } from "./judge.ts";
+import { describeUnreal } from "./reality.ts";
+import { type Subject, tryCase } from "./subject.ts";
+import { variantOf } from "./terms.ts";
+
+/** How many ways an internal difference is followed, to see whether anything comes of it. */
+const FOLLOW_UPS = 60;
 
 export interface Replayed {
   readonly result: "passed" | "failed" | "skipped";
   /** Why it failed. */
   readonly problems: string[];
-  /** Differences that do not fail it, as they need something that cannot exist. */
+  /** What does not fail it, but should be said. */
   readonly notes: string[];
   /** The known defects that it met. */
   readonly known: string[];
@@ -30,90 +35,130 @@ export interface Replayed {
   readonly console: string[];
 }
 
-function describeAt(
-  c: Case,
-  step: number,
-  difference: Difference,
-  oracle: readonly Outcome[],
-): string[] {
-  const rule = oracle[step] ? [`rule ${describeRule(oracle[step].trace.rule)}`] : [];
-  return [`step ${step + 1}, ${c.steps[step].op}: ${describeDifference(difference)}`, ...rule];
+function linesOf(problem: Problem, { problems }: Judgement): string[] {
+  const { step, defect, violation, run: { oracle } } = problem;
+  const broken = violation ?? problems.find((one) => one.violation && fails(one))?.violation;
+  return [
+    defect ? `known defect ${defectOfSite(defect)} is not fixed` : describeProblem(problem),
+    ...!violation && oracle[step] ? [`rule ${describeRule(oracle[step].trace.rule)}`] : [],
+    ...broken ? [`step ${broken.step + 1} breaks ${describeViolation(broken)}`] : [],
+  ];
 }
 
-/** Expectations bind up to where the oracle was made to follow the target, or could not. */
-function unmetExpectation(
-  c: Case,
-  terms: Terms,
-  oracle: readonly Outcome[],
-  { walk, actual, mismatch }: Judgement,
-): string[] {
-  const twins = lazyTwins(c, terms.variant, oracle);
-  const end = Math.min(
-    walk.amended ?? Infinity,
-    walk.horizon < actual.length ? walk.horizon : Infinity,
+/** Steps after an internal difference that bring out a finding, if any are found. */
+async function consequenceOf(c: Case, step: number, subject: Subject): Promise<string[]> {
+  const { target, context } = subject;
+  const generator = new CaseGenerator(
+    0,
+    scopeOf(target, ALL_CPUS),
+    variantOf(context.reference.traits),
+    lasting,
   );
-  for (const [i, step] of c.steps.slice(0, end).entries()) {
-    if (!step.expect) continue;
-    if (!actual[i]) {
-      return [
-        `step ${i + 1}, ${step.op}: never ran, as step ${actual.length} ended in ${
-          actual.at(-1)!.errno
-        }`,
-      ];
-    }
-    const wanted = terms.exact ? step.expect : withoutInternals(step.expect, step);
-    const difference = firstDifference(wanted, actual[i], step, c.setup, () => twins(i));
-    if (difference) return describeAt(c, i, difference, oracle);
+  for (let i = 0; i < FOLLOW_UPS && generator.canExtend; i++) {
+    const longer = generator.extend(new Random(0, i), {
+      ...c,
+      steps: c.steps.slice(0, i % 2 ? undefined : step + 1),
+    });
+    const judgement = await tryCase(subject, longer);
+    const problem = reportable(judgement, context).find(({ verdict, defect }) =>
+      verdict === "finding" && !defect
+    );
+    if (!problem) continue;
+    const added = longer.steps.slice(step + 1, problem.step + 1).map((one) =>
+      describeStep(one, c.setup).slice(0, 60)
+    );
+    return [
+      `step ${step + 1} leaves other internal state, which shows after: ${added.join("; ")}`,
+      ...linesOf(problem, judgement),
+    ];
   }
-  return mismatch && mismatch.step >= end
-    ? describeAt(c, mismatch.step, mismatch, walk.expected)
-    : [];
+  return [];
 }
 
-/** `met` is told of the accepted changes that the case shows. */
-export async function replayCase(
+/** So that a race which passes can be told from one whose switch now falls elsewhere. */
+function pointsTried(c: Case, { listPoints }: Target): string[] {
+  if (!listPoints || c.steps.every(({ switches }) => switches === 0)) return [];
+  return listPoints(c).flatMap((points, i) => {
+    const places = [...Map.groupBy(points, (place) => place.function)].map(([name, all]) =>
+      `${all[0].file}:${[...new Set(all.map(({ line }) => line))].join(", ")}, in ${name}`
+    );
+    const said = places.length > 0
+      ? `nothing goes wrong with a switch at ${places.join("; ")}`
+      : "has no point where a switch can come";
+    return c.steps[i].switches > 0 ? [`step ${i + 1}: ${said}`] : [];
+  });
+}
+
+async function replayOn(
   stored: Case,
-  target: Target,
-  given: Terms = termsOf(),
-  met?: Set<Change>,
+  subject: Subject,
+  seen: (judgement: Judgement) => void,
 ): Promise<Replayed> {
-  if (!supports(target, stored)) {
+  const { target, base, context, context: { terms } } = subject;
+  const actual = await runOne(target, stored);
+  const unmet = base || terms.propertiesOnly
+    ? undefined
+    : unmetExpectation(stored, actual, context);
+  const c = base || unmet?.isOutdated ? withoutExpectations(stored) : stored;
+  const judgement = judge(c, actual, context);
+  seen(judgement);
+  const [problems, notes]: string[][] = [[], []];
+  for (const one of reportable(judgement, context)) {
+    if (one.verdict === "finding") problems.push(...linesOf(one, judgement));
+    else {notes.push(
+        `${
+          isForReview(one) ? "for review" : `only with ${describeUnreal(one.unreal!, c.setup)}`
+        }: ${describeProblem(one)}`,
+      );}
+  }
+  if (unmet) {
+    const { step, difference, isOutdated } = unmet;
+    const what = `step ${step + 1}, ${c.steps[step].op}: ${
+      difference
+        ? describeDifference(difference)
+        : `never ran, as step ${actual.length} ended in ${actual.at(-1)!.errno}`
+    }`;
+    const rule = judgement.problems[0]?.run.oracle[step] ??
+      (target.isOracle ? actual[step] : undefined);
+    if (isOutdated) {
+      notes.push(`the case is out of date, as the oracle itself no longer agrees with it: ${what}`);
+    } else {problems.unshift(
+        what,
+        ...rule ? [`rule ${describeRule(rule.trace.rule)}`] : [],
+        "the oracle does not give that answer either: the case is out of date, or is not about the oracle",
+      );}
+  }
+  if (problems.length === 0 && judgement.internal !== undefined) {
+    problems.push(...await consequenceOf(withoutExpectations(c), judgement.internal, subject));
+  }
+  const last = judgement.problems.find(({ verdict }) => verdict === "finding")?.run.actual ??
+    actual;
+  return {
+    result: problems.length > 0 ? "failed" : "passed",
+    problems: [...new Set(problems)],
+    notes: problems.length > 0 ? notes : [...notes, ...pointsTried(c, target)],
+    known: defectsOf(
+      judgement.problems.flatMap(({ defect, violation }) => defect && violation ? [defect] : []),
+    ),
+    console: last.flatMap((out, i) => describeSpeech(out).map((line) => `step ${i + 1}: ${line}`)),
+  };
+}
+
+/** `seen` is given each judgement. */
+export async function replayCase(
+  c: Case,
+  subjects: readonly Subject[],
+  seen: (judgement: Judgement) => void = () => {},
+): Promise<Replayed> {
+  if (!supports(subjects[0].target, c)) {
     return { result: "skipped", problems: [], notes: [], known: [], console: [] };
   }
-  const terms = target.isOracle ? { ...given, exact: !given.propertiesOnly } : given;
-  const { variant } = terms;
-  const oracle = runCase(stored, variant);
-  // Expectations that rest on a defect do not bind a target that has fixed it.
-  const c = [...sitesOf(stored.defects ?? [])].some((site) => variant.fixed.has(site))
-    ? withExpectations(stored, oracle, variant)
-    : stored;
-  const judgement = judge(c, terms, oracle, await runOne(target, stored));
-  const { mismatch, violation, excused, actual, switched, walk } = judgement;
-  for (const change of walk.met) met?.add(change);
-
-  const isCompared = !terms.propertiesOnly && actual.at(-1)?.errno !== CRASH;
-  const problems = isCompared
-    ? unmetExpectation(c, switched ? { ...terms, exact: false } : terms, oracle, judgement)
+  const results: Replayed[] = [];
+  for (const subject of subjects) results.push(await replayOn(c, subject, seen));
+  const failed = results.filter(({ result }) => result === "failed");
+  const shown = failed.at(-1) ?? results.at(-1)!;
+  const only = failed.length === 1 && results.length > 1
+    ? [describeBuilds([subjects[results.indexOf(shown)].target.build!])]
     : [];
-  const [defect] = unforgiven(judgement, terms);
-  const broken = violation ?? defect;
-  if (mismatch && (broken || switched) && problems.length === 0) {
-    problems.push(describeAt(c, mismatch.step, mismatch, oracle)[0]);
-  }
-  if (broken) problems.push(`step ${broken.step + 1} breaks ${describeViolation(broken)}`);
-  if (defect && !terms.strict) {
-    problems.push(`known defect ${defectOfSite(defect.site)} is not fixed`);
-  }
-  if (switched) problems.push(`step ${switched.step + 1}: ${describeSwitches(switched)}`);
-  const unreal = !terms.strict && !defect && (mismatch || violation) &&
-    whyUnreal(c, judgement, false);
-  return {
-    result: problems.length > 0 && !unreal ? "failed" : "passed",
-    problems: unreal ? [] : problems,
-    notes: unreal && problems.length > 0 ? [`only with ${unreal}: ${problems[0]}`] : [],
-    known: defectsOf(excused.map(({ site }) => site)),
-    console: actual.flatMap((out, i) =>
-      describeSpeech(out).map((line) => `step ${i + 1}: ${line}`)
-    ),
-  };
+  return { ...shown, problems: [...shown.problems, ...only.map((build) => `build ${build}`)] };
 }

@@ -1,49 +1,138 @@
-// Finds the calls in the compiler's assembly, so that a return address names a line of fpu.c with
-// no debugging tool. It reads GCC's and Clang's syntax, for x86-64 and AArch64, ELF and Mach-O.
-import type { CodeSite } from "./code_map.ts";
+// Marks the calls and variables in the compiler's assembly, so that an address names a line or a
+// variable of fpu.c with no debugging tool. It reads GCC's and Clang's syntax, for x86-64 and
+// AArch64, ELF and Mach-O.
+import type { Label } from "./code_map.ts";
+import { VARIABLE_GAP } from "./shim_interface.ts";
 
 const CALL_INSTRUCTION = /^\s+(?:callq?|blr?)\s+(\S+)/;
-const FUNCTION_LABEL = /^([A-Za-z_][\w.$]*):/;
-/** What the compiler and subject.c add to fpu.c's own functions. */
-const NOT_THE_USERS = /^(_?sub_[ID]_|_GLOBAL__|asan\.|hx_)/;
+const SYMBOL = /^([A-Za-z_][\w.$]*):/;
+const SECTION = /^\s+\.(?:section\s+(.*)|(text|data|bss)\b)/;
+const DATA =
+  /^\s*(?:$|[#;]|\/\/|\.(?:[248]?byte|value|short|[hx]?word|long|quad|zero|space|ascii|asciz|string|base64)\b)/;
+const ZEROS = /^(\s+\.(?:l?comm\s+|zerofill\s+\w+,\w+,))([A-Za-z_][\w.$]*),\s*(\d+)(.*)/;
+const WRITABLE = /^\.?(?:data(?!\.rel\.ro)|bss)|^__DATA,__(?:data|bss|common)/;
+/** The linker may fold what is in a mergeable section, gaps and all. */
+const CONSTANT = /^(?:\.rodata(?!\.(?:str|cst))|\.data\.rel\.ro|__\w+,__const)/;
+/** What the compiler and subject.c add to fpu.c's own functions and variables. */
+const NOT_THE_USERS = /^(_?sub_[ID]_|_GLOBAL__|[at]san\.|hx_)/;
 
-/** Numbers the calls from 1. */
-export function labelCalls(assembly: string): { assembly: string; sites: CodeSite[] } {
-  const isMachO = /^\s+\.section\s+__TEXT/m.test(assembly);
-  const [local, global] = isMachO ? ["L", "_"] : [".L", ""];
+interface Variable {
+  readonly name: string;
+  readonly start: string;
+  readonly end: string;
+  readonly isWritable: boolean;
+}
+
+class Syntax {
+  readonly #isMachO: boolean;
+  readonly local: string;
+  readonly global: string;
+
+  constructor(assembly: string) {
+    this.#isMachO = /^\s+\.section\s+__TEXT/m.test(assembly);
+    [this.local, this.global] = this.#isMachO ? ["L", "_"] : [".L", ""];
+  }
+
+  /** The C name of a symbol, unless the symbol is the assembler's own. */
+  nameOf(symbol: string | undefined): string | undefined {
+    return symbol?.startsWith(this.global) ? symbol.slice(this.global.length) : undefined;
+  }
+
+  table(name: string, items: readonly (string | number)[]): string[] {
+    const symbol = this.global + name;
+    return [
+      `\t.globl ${symbol}\n\t.${this.#isMachO ? "private_extern" : "hidden"} ${symbol}\n${symbol}:`,
+      ...items.map((item) => `\t.quad ${item}`),
+    ];
+  }
+}
+
+/** Puts a label after each call. They are numbered from 1. */
+function labelCalls(lines: readonly string[], syntax: Syntax, labels: Label[]): string[] {
   const files = new Map<string, string>();
-  const sites: CodeSite[] = [];
   let [file, line, owner] = ["", 0, ""];
   let block: number[] = [];
-
-  const labelled = assembly.split("\n").map((text) => {
-    const [, number, path] = text.match(/^\s+\.file\s+(\d+)\s+(?:"[^"]*"\s+)?"([^"]*)"/) ?? [];
-    if (path) files.set(number, path.slice(path.lastIndexOf("/") + 1));
-    const [, inFile, atLine] = text.match(/^\s+\.loc\s+(\d+)\s+([1-9]\d*)/) ?? [];
-    if (atLine) [file, line] = [files.get(inFile) ?? "", Number(atLine)];
-    const label = text.match(FUNCTION_LABEL)?.[1];
-    if (label && !(isMachO && /^[Ll]/.test(label))) {
-      [owner, block] = [label.slice(global.length), []];
+  return lines.map((text) => {
+    if (text.startsWith("\t.")) {
+      const [, number, path] = text.match(/^\t\.file\s+(\d+)\s+(?:"[^"]*"\s+)?"([^"]*)"/) ?? [];
+      if (path) files.set(number, path.slice(path.lastIndexOf("/") + 1));
+      const [, inFile, atLine] = text.match(/^\t\.loc\s+(\d+)\s+([1-9]\d*)/) ?? [];
+      if (atLine) [file, line] = [files.get(inFile) ?? "", Number(atLine)];
+      return text;
     }
-    const callee = text.match(CALL_INSTRUCTION)?.[1];
+    const name = syntax.nameOf(text.match(SYMBOL)?.[1]);
+    if (name) [owner, block] = [name, []];
     if (NOT_THE_USERS.test(owner)) return text;
-    if (callee?.includes("cov_trace_pc")) {
-      sites.push({ file, line, owner, lines: block = [] });
-    } else if (callee) sites.push({ file, line, owner });
-    else if (/^\s+[a-z]/.test(text) && file === "fpu.c" && !block.includes(line)) block.push(line);
-    return callee ? `${text}\n${local}hx_${sites.length}:` : text;
+    const callee = text.match(CALL_INSTRUCTION)?.[1];
+    if (!callee) {
+      if (file === "fpu.c" && !block.includes(line) && /^\s+[a-z]/.test(text)) block.push(line);
+      return text;
+    }
+    const isBlock = callee.includes("cov_trace_pc");
+    labels.push({ file, line, function: owner, ...isBlock && { lines: block = [] } });
+    // The compiler's own copies, as of a structure, are checked like any other.
+    const checked = text.replace(/\b(_?)(memcpy|memmove|memset)\b/, "$1__asan_$2");
+    return `${checked}\n${syntax.local}hx_${labels.length}:`;
   });
-  const exported = (name: string) =>
-    `\t.globl ${global}${name}\n\t.${
-      isMachO ? "private_extern" : "hidden"
-    } ${global}${name}\n${global}${name}:`;
-  const table = [
-    "\t.data",
-    "\t.p2align 3",
-    exported("hx_site_count"),
-    `\t.quad ${sites.length}`,
-    exported("hx_sites"),
-    ...sites.map((_, i) => `\t.quad ${local}hx_${i + 1}`),
+}
+
+/** Puts a gap after each variable. */
+function spaceVariables(lines: readonly string[], syntax: Syntax, variables: Variable[]): string[] {
+  let [section, isOpen] = ["text", false];
+  const add = (symbol: string | undefined, end: string, isWritable: boolean): boolean => {
+    const name = syntax.nameOf(symbol);
+    if (!name || NOT_THE_USERS.test(name)) return false;
+    // GCC calls a function's static `name.3`, and Clang `function.name`.
+    variables.push({
+      name: name.replace(/\.\d+$/, "").replace(/.*\./, ""),
+      start: symbol!,
+      end,
+      isWritable,
+    });
+    return true;
+  };
+  return lines.map((text) => {
+    const gap = isOpen && !DATA.test(text)
+      ? `${variables.at(-1)!.end}:\n\t.space ${VARIABLE_GAP}\n`
+      : "";
+    isOpen &&= !gap;
+    const [, named, plain] = text.match(SECTION) ?? [];
+    section = named ?? plain ?? section;
+    const [, directive, zeroed, size, rest] = text.match(ZEROS) ?? [];
+    if (zeroed && add(zeroed, `${zeroed}+${size}`, true)) {
+      return `${gap}${directive}${zeroed},${Number(size) + VARIABLE_GAP}${rest}`;
+    }
+    if (section !== "text" && (WRITABLE.test(section) || CONSTANT.test(section))) {
+      isOpen ||= add(
+        text.match(SYMBOL)?.[1],
+        `${syntax.local}hx_end_${variables.length}`,
+        WRITABLE.test(section),
+      );
+    }
+    return gap + text;
+  });
+}
+
+/** The assembly with the tables that the shim reads, its labels, and its writable variables' names. */
+export function markAssembly(
+  text: string,
+): { assembly: string; labels: Label[]; variables: string[] } {
+  const syntax = new Syntax(text);
+  const [labels, variables]: [Label[], Variable[]] = [[], []];
+  const lines = labelCalls(
+    spaceVariables([...text.split("\n"), "\t.data"], syntax, variables),
+    syntax,
+    labels,
+  );
+  const writable = variables.filter(({ isWritable }) => isWritable);
+  const ordered = [...writable, ...variables.filter(({ isWritable }) => !isWritable)];
+  const tables = [
+    ...syntax.table("hx_label_count", [labels.length]),
+    ...syntax.table("hx_labels", labels.map((_, i) => `${syntax.local}hx_${i + 1}`)),
+    ...syntax.table("hx_variable_count", [variables.length]),
+    ...syntax.table("hx_writable_count", [writable.length]),
+    ...syntax.table("hx_variables", ordered.flatMap(({ start, end }) => [start, end])),
   ];
-  return { assembly: [...labelled, ...table, ""].join("\n"), sites };
+  const assembly = [...lines, "\t.p2align 3", ...tables, ""].join("\n");
+  return { assembly, labels, variables: writable.map(({ name }) => name) };
 }

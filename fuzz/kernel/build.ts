@@ -1,5 +1,5 @@
 // Builds an fpu.c, unmodified, into a shared library with the shim.
-import { dirname, join, resolve } from "node:path";
+import { basename, dirname, join, resolve } from "node:path";
 import {
   allFinished,
   cached,
@@ -8,12 +8,12 @@ import {
   compilerVersion,
   writeFiles,
 } from "../host/compiler.ts";
-import { digestOf } from "../host/files.ts";
-import { labelCalls } from "./assembly.ts";
-import { type Check, CHECKS, flagsOf } from "./checks.ts";
+import { digestOf, readFile } from "../host/files.ts";
+import { markAssembly } from "./assembly.ts";
+import { type Build, BUILDS, type Check, CHECKS, FEWEST_CHECKS, flagsOf } from "./checks.ts";
 import type { CodeMap } from "./code_map.ts";
 import { PREDEFINED } from "./headers.ts";
-import { GLUE_FILES, subjectFiles } from "./shim_files.ts";
+import { SHIM_FILES, subjectFiles } from "./shim_files.ts";
 import type { KernelSource } from "./source.ts";
 
 const COMMON_FLAGS = [
@@ -24,46 +24,64 @@ const COMMON_FLAGS = [
   "-fno-stack-protector",
 ];
 const KERNEL_FLAGS = [...COMMON_FLAGS, "-nostdinc", "-fno-strict-aliasing", "-fsigned-char"];
-export const GLUE_FLAGS: readonly string[] = [...KERNEL_FLAGS, "-fwrapv", "-O2"];
+export const SHIM_FLAGS: readonly string[] = [...KERNEL_FLAGS, "-fwrapv", "-O2"];
+/** Raise this when the same inputs come to give another library, so that no cache holds an old one. */
+const FORM_OF_BUILD = "3";
 const UNKNOWN_NAME =
   /(?:implicit declaration of (?:library )?function|undeclared (?:identifier|function)|unknown type name|no member named|undefined reference to|undefined symbol:) ['‘`]?(\w+)|['‘](\w+)['’] undeclared/;
 
 /** For a source whose files are in `folder`. The user's flags see the user's working directory. */
-export function subjectFlags(source: KernelSource, folder: string): string[] {
+export function subjectFlags(source: KernelSource, folder: string, build: Build): string[] {
   const createsCache =
     /^\s*(?:(?:static\s+)?void\s+)?fpu_save_cache_init\s*\([^;]*?\)\s*\{/m.test(source.text) ||
     /\bvoid\s+fpu_save_cache_init\s*\(\w*\)\s*\{/.test(source.text);
   return [
     ...["-I", join(folder, "replaced"), "-include", join(folder, "illumos.h")],
-    ...PREDEFINED.map((name) => `-D${name}=1`),
+    ...[...PREDEFINED, ...build === "debug" ? ["DEBUG"] : []].map((name) => `-D${name}=1`),
     ...createsCache ? ["-DHX_CREATES_ITS_CACHE"] : [],
     ...source.flags,
-    ...["-iquote", dirname(resolve(source.path)), "-idirafter", join(folder, "other")],
+    ...[
+      "-iquote",
+      join(folder, "neighbours"),
+      "-iquote",
+      dirname(resolve(source.path)),
+      "-idirafter",
+      join(folder, "other"),
+    ],
     ...[...KERNEL_FLAGS, "-fno-builtin", "-fno-delete-null-pointer-checks"],
     "-Werror=implicit-function-declaration",
     join(folder, "subject.c"),
   ];
 }
 
-function buildGlue(version: string): Promise<string> {
-  return cached("glue", [...Object.values(GLUE_FILES), ...GLUE_FLAGS, version], (folder) => {
-    writeFiles(folder, GLUE_FILES);
+/** The shim's object files. They are the same for every fpu.c. */
+async function buildShim(): Promise<string[]> {
+  const inputs = [...Object.values(SHIM_FILES), ...SHIM_FLAGS, await compilerVersion()];
+  const built = await cached("shim", inputs, async (folder) => {
+    const sources = join(folder, "sources");
+    writeFiles(sources, SHIM_FILES);
     const object = (
       name: string,
-    ) => ["-c", join(folder, `${name}.c`), "-o", join(folder, `${name}.o`)];
-    return allFinished([
-      compile([...GLUE_FLAGS, ...object("glue")]),
+    ) => ["-c", join(sources, `${name}.c`), "-o", join(folder, `${name}.o`)];
+    await allFinished([
+      compile([...SHIM_FLAGS, ...object("whole")]),
       compile([...COMMON_FLAGS, "-O2", ...object("guard")]),
     ]);
+    Deno.removeSync(sources, { recursive: true });
   });
+  return [join(built, "whole.o"), join(built, "guard.o")];
 }
 
 /** With every check that the compiler has. They are tried singly only if they fail together. */
 async function instrument(
   flags: readonly string[],
-  version: string,
+  build: Build,
+  isChecked: boolean,
 ): Promise<{ text: string; lacking: string[] }> {
-  const isClang = /clang/i.test(version);
+  const isClang = /clang/i.test(await compilerVersion());
+  const wanted = isChecked
+    ? CHECKS.filter((check) => (check.build ?? build) === build)
+    : FEWEST_CHECKS;
   // Optimising would move and merge the very accesses that a switch can come between.
   const assemble = (checks: readonly Check[], input = flags) =>
     compile([
@@ -76,17 +94,17 @@ async function instrument(
       "-",
     ]);
   try {
-    return { text: await assemble(CHECKS), lacking: [] };
+    return { text: await assemble(wanted), lacking: [] };
   } catch (error) {
     if (!(error instanceof CompileError)) throw error;
     const works = await Promise.all(
-      CHECKS.map((check) =>
+      wanted.map((check) =>
         assemble([check], ["-x", "c", "/dev/null"]).then(() => true, () => false)
       ),
     );
     if (!works.includes(false)) throw error;
-    const lacking = CHECKS.filter((_, i) => !works[i]).map(({ name }) => name);
-    return { text: await assemble(CHECKS.filter((_, i) => works[i])), lacking };
+    const lacking = wanted.filter((_, i) => !works[i]).map(({ name }) => name);
+    return { text: await assemble(wanted.filter((_, i) => works[i])), lacking };
   }
 }
 
@@ -101,7 +119,8 @@ async function withAdvice<T>(source: KernelSource, folder: string, work: Promise
       /^(In file included)? +from .*(subject\.c|<command-line>|<built-in>).*\n/gm,
       "",
     )
-      .replaceAll(join(folder, "fpu.c"), () => source.path);
+      .replaceAll(join(folder, "fpu.c"), () => source.label ?? source.path)
+      .replaceAll(join(folder, "neighbours"), () => dirname(source.label ?? source.path));
     if (name || other) {
       error.message +=
         `\nfpu-oracle's stand-ins for the kernel's headers do not have ${
@@ -113,77 +132,92 @@ async function withAdvice<T>(source: KernelSource, folder: string, work: Promise
   }
 }
 
-async function buildIn(folder: string, flags: readonly string[], version: string): Promise<void> {
-  const [glue, subject] = [
-    buildGlue(version),
-    (async () => {
-      const { text, lacking } = await instrument(flags, version);
-      const { assembly, sites } = labelCalls(text);
-      writeFiles(folder, {
-        "fpu.s": assembly,
-        "map.json": JSON.stringify({ sites, lacking } satisfies CodeMap),
-      });
-      await compile(["-c", join(folder, "fpu.s"), "-o", join(folder, "fpu.o")]);
-    })(),
-  ];
-  await allFinished<unknown>([subject, glue]);
-  const objects = [join(await glue, "glue.o"), join(await glue, "guard.o"), join(folder, "fpu.o")];
+async function link(
+  into: string,
+  flags: readonly string[],
+  build: Build,
+  isChecked: boolean,
+  shim: Promise<string[]>,
+): Promise<void> {
+  const { text, lacking } = await instrument(flags, build, isChecked);
+  const { assembly, ...marked } = markAssembly(text);
+  writeFiles(into, {
+    "fpu.s": assembly,
+    "map.json": JSON.stringify({ build, ...marked, lacking } satisfies CodeMap),
+  });
   const strict = Deno.build.os === "linux" ? ["-Wl,-z,defs"] : [];
-  await compile(["-shared", "-pthread", ...strict, ...objects, "-o", join(folder, "fpu.so")]);
-  for (const name of ["fpu.s", "fpu.o"]) Deno.removeSync(join(folder, name));
+  await compile([
+    "-shared",
+    "-pthread",
+    ...strict,
+    join(into, "fpu.s"),
+    ...await shim,
+    "-o",
+    join(into, "fpu.so"),
+  ]);
+  Deno.removeSync(join(into, "fpu.s"));
 }
 
-/** Builds in `folder`, and leaves only the glue in the cache. Returns the library's path. */
-export async function buildKernelIn(folder: string, source: KernelSource): Promise<string> {
+/** Builds in `folder`, and leaves only the shim in the cache. Returns the libraries' paths. */
+export async function buildKernelIn(
+  folder: string,
+  source: KernelSource,
+  builds: readonly Build[] = BUILDS,
+  isChecked = true,
+): Promise<string[]> {
   writeFiles(folder, subjectFiles(source));
-  await withAdvice(
-    source,
-    folder,
-    buildIn(folder, subjectFlags(source, folder), await compilerVersion()),
+  const shim = buildShim();
+  const work = builds.map((build) =>
+    link(join(folder, build), subjectFlags(source, folder, build), build, isChecked, shim)
   );
-  return join(folder, "fpu.so");
+  await withAdvice(source, folder, allFinished<unknown>([shim, ...work]));
+  return builds.map((build) => join(folder, build, "fpu.so"));
 }
 
-export interface Preprocessed {
-  /** It changes with the source, any header that it includes, and any flag. */
-  readonly digest: string;
-  /** The library's path, from the cache if this has been built before. */
-  build(): Promise<string>;
-}
-
-export async function preprocess(source: KernelSource): Promise<Preprocessed> {
+/** The contents of the user's own files that the source takes in, by an #include or a flag. */
+async function includedBy(source: KernelSource): Promise<Uint8Array[]> {
+  const isSelfContained = source.flags.length === 0 &&
+    !/^\s*#\s*include\s*[^<\s]/m.test(source.text);
+  if (isSelfContained) return [];
   const files = subjectFiles(source);
-  const inputs = await cached(
+  const folder = await cached(
     "source",
     Object.entries(files).flat(),
-    (folder) => writeFiles(folder, files),
+    (into) => writeFiles(into, files),
   );
-  const flags = subjectFlags(source, inputs);
-  const [version, text] = await allFinished([
-    compilerVersion(),
-    withAdvice(source, inputs, compile([...flags, "-E"])),
-  ]);
-  const digest = digestOf(
-    text.replaceAll(inputs, "").replace(/^# \d+ ".*\/\/"$/m, ""),
-    ...source.flags,
+  const texts = await withAdvice(
+    source,
+    folder,
+    allFinished(BUILDS.map((build) => compile([...subjectFlags(source, folder, build), "-E"]))),
   );
-  const key = [
+  const paths = texts.flatMap((text) => [...text.matchAll(/^# \d+ "((?!<).*[^/])" 1\b/gm)])
+    .map(([, path]) => path.replace(/\\(.)/g, "$1"));
+  return [...new Set(paths)].filter((path) => !path.startsWith(folder)).map((path) =>
+    readFile(path)
+  );
+}
+
+/** It changes with the source, anything that it takes from a header, and any flag. */
+export async function digestOfSource(source: KernelSource): Promise<string> {
+  const taken = JSON.stringify([source.headers?.values, source.neighbours]);
+  return digestOf(source.text, taken, ...source.flags, ...await includedBy(source));
+}
+
+/** The path of each build's library, from the cache if this has been built before. */
+export async function buildKernel(source: KernelSource, digest: string): Promise<string[]> {
+  const tools = [await compilerVersion(), JSON.stringify(CHECKS), FORM_OF_BUILD];
+  const inputs = [
     digest,
-    version,
-    JSON.stringify(CHECKS),
-    String(labelCalls),
-    ...Object.values(GLUE_FILES),
+    ...tools,
+    ...Object.values(SHIM_FILES),
+    ...Object.values(subjectFiles(source)),
   ];
-  return {
-    digest,
-    build: async () =>
-      join(
-        await withAdvice(
-          source,
-          inputs,
-          cached("kernel", key, (folder) => buildIn(folder, flags, version)),
-        ),
-        "fpu.so",
-      ),
-  };
+  const folder = await cached("kernel", inputs, async (into) => {
+    const sources = join(into, "sources");
+    for (const path of await buildKernelIn(sources, source)) {
+      Deno.renameSync(dirname(path), join(into, basename(dirname(path))));
+    }
+    Deno.removeSync(sources, { recursive: true });
+  });
+  return BUILDS.map((build) => join(folder, build, "fpu.so"));
 }

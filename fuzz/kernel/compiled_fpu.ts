@@ -1,28 +1,32 @@
-// A compiled fpu.c behind the seam, by FFI. Load it only in a process that may die.
+// A compiled fpu.c behind the seam, by FFI.
+import type { Entry } from "../../lib/abi/components.ts";
 import { ERRNO_NUMBERS } from "../../lib/abi/constants.ts";
-import { EMPTY, Span } from "../../lib/base/bytes.ts";
+import { FXSAVE, PRX_INFO } from "../../lib/abi/structs.ts";
+import { infoAt, infoCount } from "../../lib/abi/xregs.ts";
+import { type Arena, EMPTY, Span } from "../../lib/base/bytes.ts";
 import { imageLength } from "../../lib/callers/running_code.ts";
-import { NO_SCHEDULE, type Setup, THREAD_KINDS, type ThreadKind } from "../../lib/cases/step.ts";
+import { type Setup, type Step, THREAD_KINDS, type ThreadKind } from "../../lib/cases/step.ts";
 import { MAX_XSAVE_SIZE } from "../../lib/cpu/declared.ts";
 import type { Cpu } from "../../lib/cpu/profiles.ts";
-import { type FormatArgument, sprintf } from "../../lib/facilities/console.ts";
+import { Panic } from "../../lib/facilities/console.ts";
 import type { Fpu, Variant } from "../../lib/kernel/seam.ts";
 import type { UserMemory } from "../../lib/kernel/user_memory.ts";
+import { runCase } from "../../lib/oracle/machine.ts";
 import { Crash, Outcome } from "../../lib/rules/outcome.ts";
-import { type Library, placeOf, readLibrary } from "./code_map.ts";
-import { AREA, CALL, COMPONENT_ROW, SCHEDULE, WORD } from "./shim_interface.ts";
-import { Tracer } from "./tracer.ts";
+import {
+  listPoints,
+  offerShortages,
+  offerSwitches,
+  offerThreads,
+  readAccesses,
+} from "./disturbances.ts";
+import type { LoadedLibrary } from "./loaded.ts";
+import { readLog } from "./log.ts";
+import { AREA, CALL, COMPONENT_ROW, NONE, WORD } from "./shim_interface.ts";
 
-const SYMBOLS = {
-  hx_attach: { parameters: ["buffer"], result: "void" },
-  hx_call: { parameters: ["i32", "i32", "i32"], result: "i32" },
-  hx_call_with: { parameters: ["i32", "i32", "buffer", "i32", "i32"], result: "i32" },
-  hx_map: { parameters: ["i32", "i32", "buffer", "i32", "i32"], result: "void" },
-} as const;
+type OwnEntries = Map<number, Pick<Entry, "size" | "writeAlign">>;
 
 const ERRNO_NAMES = new Map(Object.entries(ERRNO_NUMBERS).map(([name, number]) => [number, name]));
-/** fpu.c has no dev_info_t of its own, so dev_err names this one. */
-const DEVICE = { driver: "fpu", instance: 0 };
 const decoder = new TextDecoder();
 
 function errnoName(number: number): string {
@@ -35,118 +39,75 @@ function believable(size: number): number {
   return size;
 }
 
-/** The records that shim/console.c logged: a kind, then level, zone, site, format and arguments. */
-function parseLog(log: string): { kind: string; items: FormatArgument[] }[] {
-  const records: { kind: string; items: FormatArgument[] }[] = [];
-  for (const item of log.split("\0").slice(0, -1)) {
-    const [tag, text] = [item[0], item.slice(1)];
-    if (tag === "i") records.at(-1)!.items.push(BigInt(`0x${text}`));
-    else if (tag === "s" || tag === "n") records.at(-1)!.items.push(tag === "s" ? text : null);
-    else records.push({ kind: tag, items: [] });
-  }
-  return records;
-}
-
+/** One side of the shim: the case's own, or that of the steps that are taken meanwhile. */
 export class CompiledFpu implements Fpu {
   out: Outcome = new Outcome();
   current = 0;
   registers: Span = EMPTY;
-  readonly library: Library;
-  readonly tracer: Tracer;
-  readonly #c: Deno.DynamicLibrary<typeof SYMBOLS>["symbols"];
-  readonly #shared = Span.over(new Uint8Array(AREA.END));
-  readonly #words = new Int32Array(this.#shared.heap.buffer, 0, AREA.COMPONENTS / 4);
+  readonly #c: LoadedLibrary["symbols"];
+  readonly #shared: Span;
+  readonly #words: Int32Array;
+  readonly #entriesByXcr0 = new Map<number, OwnEntries>();
+  #entries: OwnEntries | undefined;
   #cpu: Cpu | undefined;
-  #switches = 0;
-  /** Which of the step's calls, and then the points in it. */
-  #schedule = NO_SCHEDULE;
+  #booted!: readonly [Setup, Variant, Arena];
+  #second: CompiledFpu | undefined;
+  /** The step under way, if it is disturbed, and how many calls it has made. */
+  #disturbed: Step | undefined;
   #calls = 0;
 
-  /** The library stays loaded, as its signal handlers do. */
-  constructor(library: string) {
-    this.#c = Deno.dlopen(library, SYMBOLS).symbols;
-    this.#c.hx_attach(this.#shared.heap);
-    this.library = readLibrary(library);
-    this.tracer = new Tracer(this.#shared, this.#words);
+  constructor(private readonly loaded: LoadedLibrary, private readonly side = 0) {
+    this.#c = loaded.symbols;
+    ({ shared: this.#shared, words: this.#words } = loaded.memoryOf(side));
   }
 
   #call(entry: number, a = 0, b = 0): number {
     this.#prepare();
-    return this.#finish(this.#c.hx_call(entry, a, b));
+    return this.#finish(this.#c.hx_call(this.side, entry, a, b));
   }
 
   #callWith(entry: number, thread: number, { heap, start, length }: Span): number {
     this.#prepare();
-    return this.#finish(this.#c.hx_call_with(entry, thread, heap, start, length));
+    return this.#finish(this.#c.hx_call_with(this.side, entry, thread, heap, start, length));
   }
 
   #prepare(): void {
-    const words = this.#words;
+    const [words, step] = [this.#words, this.#disturbed];
     words[WORD.CURRENT] = this.current;
-    if (this.#switches === 0) return;
-    const [call = this.#calls, first = -1, second = -1] = this.#schedule;
-    words[WORD.SWITCHES] = call === this.#calls ? this.#switches : 0;
+    if (step?.disturbance?.kind !== "switch") return;
+    const [call = this.#calls, first = NONE, second = NONE] = step.disturbance.at;
+    words[WORD.SWITCHES] = call === this.#calls ? step.switches : 0;
     words[WORD.FIRST_POINT] = first;
     words[WORD.SECOND_POINT] = second;
-    words[WORD.SCHEDULES] = words[WORD.RUNS] = 0;
-  }
-
-  #offerInterleavings(): void {
-    for (let i = 0; i < this.#words[WORD.SCHEDULES]; i++) {
-      const found = this.#shared.slice(AREA.SCHEDULES + i * SCHEDULE.sizeof);
-      const points = SCHEDULE.points.elements.map((field) => found.get(field) | 0).filter((point) =>
-        point >= 0
-      );
-      const places = points.map((_, n) =>
-        placeOf(this.library, found.get(SCHEDULE.sites.elements[n])) ?? "a call out of fpu.c"
-      );
-      (this.out.interleavings ??= []).push({
-        places,
-        schedule: [this.#calls, ...points],
-        outcomes: [],
-      });
-    }
-    this.out.reruns += this.#words[WORD.RUNS];
-    this.#calls++;
+    words[WORD.POINTS] =
+      words[WORD.SCHEDULES] =
+      words[WORD.RUNS] =
+      words[WORD.CUT] =
+        0;
   }
 
   #finish(result: number): number {
-    if (this.#switches > 0) this.#offerInterleavings();
-    this.out.preempt! += this.#words[WORD.PREEMPT];
-    if (this.#words[WORD.LOG_USED] > 0) this.#drainLog();
-    return result;
-  }
-
-  /** Throws if the call ended in a panic or a crash. */
-  #drainLog(): void {
-    const log = decoder.decode(this.#shared.slice(AREA.LOG, this.#words[WORD.LOG_USED]).bytes());
-    this.#words[WORD.LOG_USED] = 0;
-    const records = parseLog(log);
-    const int = (item: FormatArgument) => Number(BigInt.asIntN(32, BigInt(item ?? 0)));
-    for (const { kind, items: [level, zone, site, text, ...args] } of records) {
-      const format = String(text ?? "");
-      if (kind === "C") {
-        const [what, place] = [sprintf(format, ...args), placeOf(this.library, int(site))];
-        // A signal is only known to have come after the latest check.
-        throw new Crash(
-          !place
-            ? what
-            : what.startsWith("SIG")
-            ? `${what}\nat or after ${place}`
-            : `${what}, at ${place}`,
-        );
+    const words = this.#words;
+    if (this.#disturbed) {
+      this.loaded.rethrow();
+      if (this.#disturbed.disturbance!.kind === "switch") {
+        offerSwitches(this.out, this.#shared, this.loaded.library, this.#calls++);
+        if (this.#booted[1].recordsInputs) listPoints(this.out, this.#shared, this.loaded.library);
       }
-      if (kind === "A") this.out.assert(false, sprintf(format, ...args));
-      else if (kind === "D") this.out.speaker().devErr(DEVICE, int(level), format, ...args);
-      else this.out.speaker().zcmnErr(int(zone), int(level), format, ...args);
     }
+    this.out.preempt! += words[WORD.PREEMPT];
+    if (words[WORD.LOG_USED] === 0) return result;
+    const log = decoder.decode(this.#shared.slice(AREA.LOG, words[WORD.LOG_USED]).bytes());
+    words[WORD.LOG_USED] = 0;
+    readLog(log, this.loaded.library, this.out);
+    return result;
   }
 
   #map({ base, mappings }: UserMemory): void {
     this.#shared.view.setBigUint64(4 * WORD.USER_BASE, base, true);
     let count = 0;
     for (const { offset, data } of mappings) {
-      this.#c.hx_map(count++, offset, data.heap, data.start, data.length);
+      this.#c.hx_map(this.side, count++, offset, data.heap, data.start, data.length);
     }
     this.#words[WORD.REGIONS] = count;
   }
@@ -157,6 +118,7 @@ export class CompiledFpu implements Fpu {
 
   touch(components: number): void {
     this.#words[WORD.TOUCHED] |= components;
+    this.#words[WORD.UNCHANGED] &= ~components;
   }
 
   flags(thread: number): number {
@@ -185,19 +147,111 @@ export class CompiledFpu implements Fpu {
     });
   }
 
-  boot({ cpu, model, userLimit, hardware }: Setup, variant: Variant): void {
-    const words = this.#words;
+  ownEntry(type: number): Pick<Entry, "size" | "writeAlign"> | undefined {
+    return this.#entries?.get(type);
+  }
+
+  /** By a read of a new thread, which no tracer sees. */
+  #learnEntries({ table }: Cpu): OwnEntries {
+    const [entries, out]: [OwnEntries, Outcome] = [new Map(), this.out];
+    this.out = new Outcome();
+    this.loaded.untraced(() => {
+      try {
+        this.#call(CALL.BOOT);
+        const xregs = Span.alloc(this.xregsSize(0));
+        this.xregsGet(0, xregs);
+        for (let i = 0; i < infoCount(xregs); i++) {
+          const [type, size] = [PRX_INFO.pri_type, PRX_INFO.pri_size].map((field) =>
+            infoAt(xregs, i).get(field)
+          );
+          if (!table.entryOfType(type) && size > 0) {
+            entries.set(type, { size, writeAlign: Math.min(size & -size, 8) });
+          }
+        }
+      } catch (thrown) {
+        // The cases will show what is wrong with reads.
+        if (!(thrown instanceof Crash || thrown instanceof Panic || thrown instanceof RangeError)) {
+          throw thrown;
+        }
+      }
+    });
+    this.out = out;
+    return entries;
+  }
+
+  boot(setup: Setup, variant: Variant, arena: Arena): void {
+    const [words, { cpu, model, userLimit, hardware }] = [this.#words, setup];
     if (cpu !== this.#cpu) this.#describe(cpu);
-    this.interleave(0, NO_SCHEDULE);
+    this.#booted = [setup, variant, arena];
+    this.#calm();
     this.current = 0;
     this.#shared.view.setBigUint64(4 * WORD.USER_LIMIT, userLimit, true);
     words[WORD.ILP32] = Number(model === "ilp32");
     words[WORD.XSAVEOPT] = Number(hardware.save === "xsaveopt");
     words[WORD.IN_USE] = hardware.inUse;
     words[WORD.CLEARS_POINTERS] = Number(hardware.pointers === "cleared");
+    words[WORD.SKIPS_UNCHANGED] = Number(hardware.unchanged === "skipped");
     words[WORD.STALE_BYTE] = variant.staleByte;
     words[WORD.REGIONS] = 0;
+    if (this.side === 0) {
+      if (cpu.hasXsave && !this.#entriesByXcr0.has(cpu.xcr0)) {
+        this.#entriesByXcr0.set(cpu.xcr0, this.#learnEntries(cpu));
+      }
+      this.#entries = this.#entriesByXcr0.get(cpu.xcr0);
+    }
     this.#call(CALL.BOOT);
+  }
+
+  #calm(): void {
+    const words = this.#words;
+    this.#disturbed = undefined;
+    words[WORD.SWITCHES] = 0;
+    words[WORD.SHORTAGE] = words[WORD.MEANWHILE_AT] = NONE;
+    if (this.side === 0) words[WORD.NUMBERS_ACCESSES] = 0;
+  }
+
+  /** Returns the second side, once it has taken the step's `meanwhile` on this CPU. */
+  #runMeanwhile({ meanwhile: steps }: Step, cpu: number): CompiledFpu {
+    const second = this.#second ??= new CompiledFpu(this.loaded, 1);
+    const [setup, variant, arena] = this.#booted;
+    second.#entries = this.#entries;
+    second.#words[WORD.NUMBERS_ACCESSES] = 1;
+    second.#words[WORD.ACCESSES] = 0;
+    second.#words[WORD.CPU_ID] = cpu;
+    this.out.meanwhile = runCase({ setup, steps }, variant, arena, second).filter(({ stop }) =>
+      !stop?.isBlocked
+    );
+    return second;
+  }
+
+  beginStep(step: Step): void {
+    const words = this.#words;
+    words[WORD.ALLOCATIONS] = words[WORD.USES_GLOBALS] = 0;
+    if (!step.disturbance) return;
+    const { kind, at: [at = NONE, cpu = 1] } = step.disturbance;
+    [this.#disturbed, this.#calls] = [step, 0];
+    if (kind === "switch") {
+      words[WORD.SALT] = this.registers.u32(FXSAVE.xmm.offset) ^ step.data.length;
+    } else if (kind === "shortage") words[WORD.SHORTAGE] = at;
+    else {
+      words[WORD.NUMBERS_ACCESSES] = 1;
+      words[WORD.ACCESSES] = words[WORD.USES_CPU] = 0;
+      words[WORD.MEANWHILE_AT] = at;
+      this.loaded.onMeanwhile(() => this.#runMeanwhile(step, cpu));
+    }
+  }
+
+  endStep(): void {
+    const [words, step, { out }] = [this.#words, this.#disturbed, this];
+    out.usesGlobals = words[WORD.USES_GLOBALS] !== 0;
+    if (words[WORD.ALLOCATIONS] > 0) offerShortages(out, words[WORD.ALLOCATIONS]);
+    if (!step) return;
+    this.#calm();
+    if (step.disturbance!.kind !== "thread" || step.disturbance!.at.length > 0) return;
+    const accesses = [this, this.#runMeanwhile(step, 1)].map((side) =>
+      readAccesses(side.#shared, out)
+    );
+    offerThreads(out, this.loaded.library, accesses, words[WORD.USES_CPU] !== 0);
   }
 
   create(thread: number, kind: ThreadKind): void {
@@ -224,10 +278,8 @@ export class CompiledFpu implements Fpu {
     this.#call(CALL.PREEMPT_THREAD);
   }
 
-  interleave(switches: number, schedule: readonly number[]): void {
-    this.#switches = switches;
-    this.#schedule = schedule;
-    this.#calls = this.#words[WORD.SWITCHES] = 0;
+  pin(thread: number): void {
+    this.#call(CALL.PIN, thread);
   }
 
   save(): void {
@@ -256,6 +308,10 @@ export class CompiledFpu implements Fpu {
 
   simdTrap(): number {
     return this.#call(CALL.SIMD_TRAP);
+  }
+
+  xsaveEnabled(): boolean {
+    return this.#call(CALL.XSAVE_ENABLED) !== 0;
   }
 
   xregsMaxSize(): number {
@@ -317,5 +373,13 @@ export class CompiledFpu implements Fpu {
 
   kernelEnd(state: number, flags: number): void {
     this.#call(CALL.KERNEL_END, state, flags);
+  }
+
+  enterGuest(area: Span): void {
+    this.#callWith(CALL.ENTER_GUEST, 0, area);
+  }
+
+  leaveGuest(area: Span): void {
+    this.#call(CALL.LEAVE_GUEST, 0, area.length);
   }
 }

@@ -16,7 +16,7 @@ const { OK: _, ...ERRNOS } = ERRNO_NUMBERS;
 // deno-fmt-ignore
 export const OWN_CONSTANTS: Readonly<Record<string, number>> = {
   ...ERRNOS,
-  KM_SLEEP: 0, KM_NOSLEEP: 1, KM_PUSHPAGE: 4, KM_NORMALPRI: 8, KM_NOSLEEP_LAZY: 9,
+  FKIOCTL: 0x80000000, KM_SLEEP: 0, KM_NOSLEEP: 1, KM_PUSHPAGE: 4, KM_NORMALPRI: 8, KM_NOSLEEP_LAZY: 9,
   XFEATURE_ENABLED_MASK: 0, XFEATURE_LEGACY_FP: 0x1, XFEATURE_SSE: 0x2, XFEATURE_AVX: 0x4,
   XFEATURE_MPX: 0x18, XFEATURE_AVX512_OPMASK: 0x20, XFEATURE_AVX512_ZMM: 0x40,
   XFEATURE_AVX512_HI_ZMM: 0x80, XFEATURE_AVX512: 0xe0, XFEATURE_PKRU: 0x200,
@@ -36,18 +36,18 @@ export const OWN_CONSTANTS: Readonly<Record<string, number>> = {
   KFPU_NO_STATE: 1, KFPU_USE_LWP: 2, SSYS: 1, T_KFPU: 0x10000, PCB_UPDATE_FPU: 2, CTXOP_TPL_REV: 1,
 };
 
-/** Private to the kernel, so the glue uses whatever values fpu.c was compiled with. */
+/** Private to the kernel, so the shim uses whatever values fpu.c was compiled with. */
 // deno-fmt-ignore
 export const SHARED_CONSTANTS: readonly string[] = [
   "FPU_EN", "FPU_VALID", "FPU_KERNEL", "KFPU_NO_STATE", "KFPU_USE_LWP", "SSYS", "T_KFPU",
-  "PCB_UPDATE_FPU", "FP_FXSAVE", "FP_XSAVE", "FP_387", "__FP_SSE", "__FP_AVX", "KM_NOSLEEP",
+  "PCB_UPDATE_FPU", "FP_FXSAVE", "FP_XSAVE", "FP_387", "__FP_SSE", "__FP_AVX", "KM_NOSLEEP", "KM_SLEEP", "FKIOCTL",
   "CTXOP_TPL_REV", "DATAMODEL_ILP32", "DATAMODEL_LP64",
 ];
 
 /** constants.h. Each yields to a definition that came before it, such as a -D. */
-export function constantsHeader(read: ReadonlyMap<string, string> = new Map()): string {
+export function constantsHeader(read: Readonly<Record<string, string>> = {}): string {
   const own = Object.entries(OWN_CONSTANTS).map(([name, value]) => [name, hex(value)] as const);
-  return [...new Map([...own, ...read])]
+  return [...new Map([...own, ...Object.entries(read)])]
     .map(([name, value]) => `#ifndef ${name}\n#define ${name} ${value}\n#endif\n`).join("") +
     `#define HX_SHARED_CONSTANTS ${SHARED_CONSTANTS.join(", ")}\n`;
 }

@@ -4,26 +4,25 @@ import { plural } from "../../lib/base/text.ts";
 import { OWN_CONSTANTS, SHARED_CONSTANTS } from "./constants.ts";
 
 export interface HeaderConstants {
-  /** The text of each constant that fpu.c or the glue uses, and of those that they are made from. */
-  readonly values: ReadonlyMap<string, string>;
+  /** The text of each constant that fpu.c or the shim uses, and of those that they are made from. */
+  readonly values: Readonly<Record<string, string>>;
   /** The headers that gave any. */
   readonly files: readonly string[];
   /** The constants that fpu.c uses and no header gave plainly. */
   readonly ours: readonly string[];
 }
 
-/** What a 64-bit x86 kernel is compiled with. */
+/** What a 64-bit x86 kernel is compiled with. One of the two builds has DEBUG too. */
 export const PREDEFINED: readonly string[] = [
   "_KERNEL",
   "__amd64",
   "__x86",
   "_LP64",
   "_SYSCALL32",
-  "DEBUG",
 ];
 /** The shim needs these to have its own values, whatever the headers say. */
 const RESERVED =
-  /^(CE_|X86FSET_|KSTAT_|MUTEX_|RW_|NULL$|true$|false$|B_(TRUE|FALSE)$|GLOBAL_ZONEID$|N(BBY|CPU|ANOSEC)$|PAGESIZE$|\w+_MAX$(?<=(INT|LONG|SIZE)\w*_MAX))/;
+  /^(CE_|X86FSET_|KSTAT_|MUTEX_|RW_|NULL$|true$|false$|B_(TRUE|FALSE)$|GLOBAL_ZONEID$|N(BBY|CPU|ANOSEC)$|(LOCK|DISP)_LEVEL$|PAGESIZE$|\w+_MAX$(?<=(INT|LONG|SIZE)\w*_MAX))/;
 /** Those that fpu.c gets through fpu.c's own includes in a whole checkout. */
 const ALSO_READ = ["errno", "auxv_386", "ucontext", "model"].map((name) => `sys/${name}.h`);
 const CAST = /\(\s*(?:u?int\d+_t|u(?:int|long|short|char)_t|size_t|unsigned|long|int)\s*\)/g;
@@ -146,18 +145,23 @@ export function readHeaders(
   const used = new Set(code.match(/\b_*[A-Z]\w*/g));
   const names = [...used, ...SHARED_CONSTANTS].filter((name) => !PREDEFINED.includes(name))
     .flatMap((name) => definitions.plainClosure(name) ?? []);
-  const values = new Map(names.map((name) => [name, definitions.macros.get(name)!.text]));
+  const values = Object.fromEntries(
+    names.map((name) => [name, definitions.macros.get(name)!.text]),
+  );
   return {
     values,
     files: [...new Set(names.map((name) => definitions.macros.get(name)!.file))].sort(),
-    ours: [...used].filter((name) => Object.hasOwn(OWN_CONSTANTS, name) && !values.has(name))
+    ours: [...used].filter((name) =>
+      Object.hasOwn(OWN_CONSTANTS, name) && !Object.hasOwn(values, name)
+    )
       .sort(),
   };
 }
 
 export function describeHeaders({ values, files, ours }: HeaderConstants): string {
-  const read = values.size > 0
-    ? `${plural(values.size, "constant")} read from ${files.join(" ")}`
+  const count = Object.keys(values).length;
+  const read = count > 0
+    ? `${plural(count, "constant")} read from ${files.join(" ")}`
     : "no constant read from the checkout";
   const constants = ours.length > 0 ? `${ours.join(" ")}, and ` : "";
   return `${read}; still ours: ${constants}every type, function and macro with arguments`;

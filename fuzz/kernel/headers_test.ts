@@ -38,7 +38,7 @@ Deno.test("plain constants are read through includes, conditions and enums", () 
     "#include <sys/fp.h>\nSSE_MXCSR_INIT FP_LIMIT FPU_CW_INIT FPU_SECOND /* UNUSED */",
     (name) => files[name],
   );
-  assert.deepEqual([...values.keys()].sort(), [
+  assert.deepEqual(Object.keys(values).sort(), [
     "EXTRA",
     "FPU_FIRST",
     "FPU_SECOND",
@@ -47,7 +47,7 @@ Deno.test("plain constants are read through includes, conditions and enums", () 
     "SSE_MASKS",
     "SSE_MXCSR_INIT",
   ]);
-  assert.deepEqual([values.get("FPU_VALID"), ours], ["0x40", ["FPU_CW_INIT"]]);
+  assert.deepEqual([values.FPU_VALID, ours], ["0x40", ["FPU_CW_INIT"]]);
 });
 
 kernelTest(

@@ -3,59 +3,83 @@
 import assert from "node:assert/strict";
 import { compile, writeFiles } from "../host/compiler.ts";
 import { assertExit, FPU_C, hasProgram, processTest, start } from "../host/testing.ts";
-import { labelCalls } from "./assembly.ts";
-import { GLUE_FLAGS, subjectFlags } from "./build.ts";
-import { CHECKS, flagsOf } from "./checks.ts";
-import { GLUE_FILES, subjectFiles } from "./shim_files.ts";
+import { markAssembly } from "./assembly.ts";
+import { SHIM_FLAGS, subjectFlags } from "./build.ts";
+import { BUILDS, CHECKS, flagsOf } from "./checks.ts";
+import { SHIM_FILES, subjectFiles } from "./shim_files.ts";
 import { readKernel } from "./source.ts";
 
 /** guard.c needs the host's own headers, so its functions are left undefined too. */
 const MAY_BE_UNDEFINED =
-  /^_*(hx_(install_guard|guarded|abandon|reserve|is_writable)|mem\w+|bcmp|bzero|strlen|dyld_stub_binder)$/;
+  /^_*(hx_(install_guard|remove_guard|(un)?guarded|abandon|reserve)|mem\w+|bcmp|bzero|strlen|dyld_stub_binder)$/;
 
-for (const arch of ["x86_64", "arm64"]) {
-  processTest(`fpu.c and the shim link as Mach-O for ${arch}`, async (folder) => {
-    const source = readKernel(FPU_C);
-    writeFiles(`${folder}/glue`, GLUE_FILES);
-    writeFiles(folder, subjectFiles(source));
-    const clang = (...args) => compile(args, ["clang-14", "-target", `${arch}-apple-macos12`]);
-    const text = await clang(
-      ...subjectFlags(source, folder),
-      "-O0",
-      "-gline-tables-only",
-      ...flagsOf(CHECKS, true),
-      "-S",
-      "-o",
-      "-",
-    );
-    const { assembly, sites } = labelCalls(text);
-    assert.ok(
-      sites.some(({ file, owner, lines }) =>
-        file === "fpu.c" && owner === "fp_exec" && lines?.length
-      ),
-    );
-    writeFiles(folder, { "fpu.s": assembly });
-    await clang("-c", `${folder}/fpu.s`, "-o", `${folder}/fpu.o`);
-    await clang(...GLUE_FLAGS, "-O0", "-c", `${folder}/glue/glue.c`, "-o", `${folder}/glue.o`);
-    const link = [
-      "-dylib",
-      "-arch",
-      arch,
-      "-platform_version",
-      "macos",
-      "12",
-      "12",
-      "--error-limit=0",
-      "fpu.o",
-      "glue.o",
-    ];
-    const { stderr } = await start(folder, ["ld64.lld-14", ...link]).done;
-    const missing = [...stderr.matchAll(/undefined symbol: (\S+)/g)].map(([, name]) => name);
-    assert.ok(missing.length > 0, stderr);
-    assert.deepEqual(missing.filter((name) => !MAY_BE_UNDEFINED.test(name)), []);
-    assertExit(
-      await start(folder, ["ld64.lld-14", ...link, "-undefined", "dynamic_lookup"]).done,
-      0,
-    );
-  }, FPU_C !== "" && hasProgram("clang-14") && hasProgram("ld64.lld-14"));
+for (
+  const [arch, build] of ["x86_64", "arm64"].flatMap((arch) => BUILDS.map((build) => [arch, build]))
+) {
+  processTest(
+    `fpu.c and the shim link as Mach-O for ${arch}, as a ${build} build`,
+    async (folder) => {
+      const source = readKernel(FPU_C);
+      writeFiles(`${folder}/shim`, SHIM_FILES);
+      writeFiles(folder, subjectFiles(source));
+      const clang = (...args) => compile(args, ["clang-14", "-target", `${arch}-apple-macos12`]);
+      const text = await clang(
+        ...subjectFlags(source, folder, build),
+        "-O0",
+        "-gline-tables-only",
+        ...flagsOf(CHECKS.filter((check) => (check.build ?? build) === build), true),
+        "-S",
+        "-o",
+        "-",
+      );
+      const { assembly, labels } = markAssembly(text);
+      assert.ok(
+        labels.some(({ file, function: owner, lines }) =>
+          file === "fpu.c" && owner === "fp_exec" && lines?.length
+        ),
+      );
+      writeFiles(folder, { "fpu.s": assembly });
+      await clang("-c", `${folder}/fpu.s`, "-o", `${folder}/fpu.o`);
+      await clang(...SHIM_FLAGS, "-O0", "-c", `${folder}/shim/whole.c`, "-o", `${folder}/shim.o`);
+      const link = [
+        "-dylib",
+        "-arch",
+        arch,
+        "-platform_version",
+        "macos",
+        "12",
+        "12",
+        "--error-limit=0",
+        "fpu.o",
+        "shim.o",
+      ];
+      const { stderr } = await start(folder, ["ld64.lld-14", ...link]).done;
+      const missing = [...stderr.matchAll(/undefined symbol: (\S+)/g)].map(([, name]) => name);
+      assert.ok(missing.length > 0, stderr);
+      assert.deepEqual(missing.filter((name) => !MAY_BE_UNDEFINED.test(name)), []);
+      assertExit(
+        await start(folder, ["ld64.lld-14", ...link, "-undefined", "dynamic_lookup"]).done,
+        0,
+      );
+    },
+    FPU_C !== "" && hasProgram("clang-14") && hasProgram("ld64.lld-14"),
+  );
+}
+
+for (const compiler of ["gcc", "clang-14"]) {
+  processTest(
+    `each file of the shim compiles alone with ${compiler}, and with no warning`,
+    async (folder) => {
+      writeFiles(folder, SHIM_FILES);
+      for (const name of Object.keys(SHIM_FILES).filter((name) => name.endsWith(".c"))) {
+        const flags = name === "guard.c" ? ["-O2"] : SHIM_FLAGS;
+        // Only an optimiser sees some of what it warns of.
+        const output = name === "whole.c" ? ["-c", "-o", "/dev/null"] : ["-fsyntax-only"];
+        await compile([...flags, "-Wall", "-Wextra", "-Werror", ...output, `${folder}/${name}`], [
+          compiler,
+        ]);
+      }
+    },
+    hasProgram(compiler),
+  );
 }

@@ -8,14 +8,22 @@ import { type HeaderConstants, readHeaders } from "./headers.ts";
 const MAX_SOURCE_BYTES = 16 << 20;
 const PLACES_IN_A_CHECKOUT = ["usr/src/uts/intel/os", "uts/intel/os", "intel/os", "."];
 
+/** From fpu.c's own folder in a checkout, in the order of the kernel's include path. */
+export const HEADER_FOLDERS: readonly string[] = ["../../intel", "../../i86pc", "../../common"];
+
+/** Plain JSON. */
 export interface KernelSource {
   readonly path: string;
+  /** What messages call it, if that is not its path. */
+  readonly label?: string;
   /** As Latin-1, so that the file is compiled as it is whatever its encoding. */
   readonly text: string;
   /** From `--cflags`. */
   readonly flags: readonly string[];
   /** What was taken from the headers, if it lies in a checkout. */
   readonly headers?: HeaderConstants;
+  /** The headers in its own folder that it includes in quotes, by name. */
+  readonly neighbours?: Readonly<Record<string, string>>;
 }
 
 /** Splits flags as a shell would, with quotes and backslashes but no expansion. */
@@ -36,27 +44,47 @@ export function readLatin1(path: string): string {
   return Buffer.from(readFile(path, MAX_SOURCE_BYTES)).toString("latin1");
 }
 
-/** Takes an fpu.c or a gate checkout. */
-export function readKernel(given: string, cflags = ""): KernelSource {
-  let path: string | undefined = given;
-  if (statOf(given)?.isDirectory) {
-    path = PLACES_IN_A_CHECKOUT.map((place) => join(given, place, "fpu.c")).find(statOf);
-    if (!path) throw new InputError(`${given} has no ${PLACES_IN_A_CHECKOUT[0]}/fpu.c`);
-  }
-  const text = readLatin1(path);
+export function fpuFileIn(checkout: string): string | undefined {
+  return PLACES_IN_A_CHECKOUT.map((place) => join(checkout, place, "fpu.c")).find(statOf);
+}
+
+/** `read` gives a file by its path from fpu.c's folder, if there is one. */
+export function sourceFrom(
+  path: string,
+  text: string,
+  flags: readonly string[],
+  read: (name: string) => string | undefined,
+): KernelSource {
   if (!text.includes("fpu_signal_copyin")) {
     throw new InputError(
       `${path} has no fpu_signal_copyin: it is not illumos's fpu.c, or it predates the 2023 ` +
         "rework of XSAVE state",
     );
   }
-  const folder = dirname(resolve(path));
-  const find = (name: string) => {
-    const file = ["intel", "i86pc", "common"].map((part) => join(folder, "../..", part, name)).find(
-      statOf,
+  const find = (name: string) =>
+    HEADER_FOLDERS.values().map((folder) => read(`${folder}/${name}`)).find((one) =>
+      one !== undefined
     );
-    return file && readLatin1(file);
+  const headers = dirname(resolve(path)).endsWith("/intel/os")
+    ? readHeaders(text, find)
+    : undefined;
+  const neighbours = new Map<string, string>();
+  const takeIn = (from: string) => {
+    for (const [, name] of from.matchAll(/^\s*#\s*include\s*"((?:[\w-]+\/)*[\w-][\w.-]*)"/gm)) {
+      const own = neighbours.has(name) ? undefined : read(name);
+      if (own !== undefined) takeIn(neighbours.set(name, own).get(name)!);
+    }
   };
-  const headers = folder.endsWith("/intel/os") ? readHeaders(text, find) : undefined;
-  return { path, text, flags: wordsOf(cflags), headers };
+  takeIn(text);
+  return { path, text, flags, headers, neighbours: Object.fromEntries(neighbours) };
+}
+
+/** Takes an fpu.c or a gate checkout. */
+export function readKernel(given: string, cflags = ""): KernelSource {
+  const path = statOf(given)?.isDirectory ? fpuFileIn(given) : given;
+  if (!path) throw new InputError(`${given} has no ${PLACES_IN_A_CHECKOUT[0]}/fpu.c`);
+  return sourceFrom(path, readLatin1(path), wordsOf(cflags), (name) => {
+    const file = join(dirname(resolve(path)), name);
+    return statOf(file)?.isFile ? readLatin1(file) : undefined;
+  });
 }

@@ -1,5 +1,8 @@
 // The faults that can be planted. Each operator is general: none knows anything of fpu.c.
+import type { Random } from "../generate/random.ts";
 import { isName, split, type Token, tokenise } from "../kernel/tokens.ts";
+import { CONTRACT_OPERATORS } from "./contract.ts";
+import { statementEnd } from "./statements.ts";
 import { SUBTLE_OPERATORS } from "./subtle.ts";
 
 export interface Mutant {
@@ -38,19 +41,6 @@ const COPIES = new Map([["bcopy", 2], ["bzero", 1], ["bcmp", 2], ["ddi_copyin", 
   "copyfunc",
   2,
 ]]);
-const KEYWORDS = [
-  "if",
-  "else",
-  "for",
-  "while",
-  "do",
-  "switch",
-  "case",
-  "default",
-  "struct",
-  "const",
-  "static",
-];
 
 function followsValue({ tokens, i }: Spot): boolean {
   return /[\w)\]]$/.test(tokens[i - 1].text) && tokens[i - 1].text !== "return";
@@ -72,22 +62,6 @@ function clauses(spot: Spot): [number, number][] {
     : condition(spot);
   const parts = range ? split(tokens, range[0], range[1], ["&&", "||"]) : [];
   return parts.length > 1 ? parts : [];
-}
-
-function statementEnd({ tokens, i, text }: Spot): number | undefined {
-  const before = tokens[i - 1];
-  const afterHead = before.text === ")" &&
-    ["if", "for", "while"].includes(tokens[before.partner - 1]?.text);
-  const starts = afterHead || [";", "{", "}", ":", "else"].includes(before.text);
-  const declares = text !== "return" && isName(tokens[i]) &&
-    (isName(tokens[i + 1]) || tokens[i + 1].text === "*");
-  if (
-    !tokens[i].inFunction || !starts || declares || KEYWORDS.includes(text) || !/^[\w*(]/.test(text)
-  ) return undefined;
-  for (let j = i; j < tokens.length; j = Math.max(j, tokens[j].partner) + 1) {
-    if (tokens[j].text === ";") return tokens[j + 1]?.text === ")" ? undefined : j;
-    if (")}".includes(tokens[j].text)) return undefined;
-  }
 }
 
 const OPERATORS: Record<string, (spot: Spot) => Edit[]> = {
@@ -163,7 +137,11 @@ const OPERATORS: Record<string, (spot: Spot) => Edit[]> = {
     const length = split(tokens, i + 2, tokens[i + 1].partner, [","])[COPIES.get(text)!];
     return length ? [[...length, "($&) - 1"], [...length, "($&) + 1"]] : [];
   },
+  ...SUBTLE_OPERATORS,
+  ...CONTRACT_OPERATORS,
 };
+
+export const KINDS: readonly string[] = Object.keys(OPERATORS);
 
 /** Of the names with the same first word, the one that shares the longest start with `name`. */
 function siblingOf(name: string, names: readonly string[]): string | undefined {
@@ -188,7 +166,7 @@ export function mutantsOf(source: string): Mutant[] {
       const quote = (from: number, to: number) =>
         source.slice(tokens[from].start, tokens[to - 1].end);
       const spot = { tokens, i, text, quote, sibling: () => siblingOf(text, names) };
-      for (const [operator, edits] of Object.entries({ ...OPERATORS, ...SUBTLE_OPERATORS })) {
+      for (const [operator, edits] of Object.entries(OPERATORS)) {
         for (const [from, to, replacement] of edits(spot)) {
           const [{ start, line }, { end }] = [tokens[from], tokens[to - 1]];
           const before = source.slice(start, end);
@@ -209,6 +187,19 @@ export function mutantsOf(source: string): Mutant[] {
   return [...mutants.values()];
 }
 
-export function applyMutant(source: string, { start, end, after }: Mutant): string {
+export function applyMutant(
+  source: string,
+  { start, end, after }: Pick<Mutant, "start" | "end" | "after">,
+): string {
   return source.slice(0, start) + after + source.slice(end);
+}
+
+/** Shuffled, and then one from each function in turn, so that any count is spread over them all. */
+export function spread(mutants: readonly Mutant[], random: Random): Mutant[] {
+  const taken = new Map<string, number>();
+  const turnOf = ({ owner }: Mutant) => taken.set(owner, (taken.get(owner) ?? 0) + 1).get(owner)!;
+  return mutants.map((mutant) => ({ mutant, order: random.bits() }))
+    .sort((a, b) => a.order - b.order)
+    .map(({ mutant }) => ({ mutant, turn: turnOf(mutant) }))
+    .sort((a, b) => a.turn - b.turn).map(({ mutant }) => mutant);
 }

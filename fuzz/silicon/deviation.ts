@@ -7,7 +7,7 @@ import { fieldAt, mapBuffer } from "../../lib/buffers/map.ts";
 import { faultRule, isMisaligned, type ProtectionFault } from "../../lib/cpu/faults.ts";
 import { type Hardware, Processor } from "../../lib/cpu/processor.ts";
 import { FCW_HELD, FOP_HELD, FSW_HELD, hasPendingException } from "../../lib/cpu/x87.ts";
-import { familyOf } from "../findings/problem.ts";
+import { familyOf } from "../judge/describe.ts";
 import { type Experiment, type Host, plainImage, type Result } from "./experiment.ts";
 
 export interface Deviation {
@@ -114,7 +114,7 @@ function predict(
   const inUse = save.name === "fxsave" ? 0 : result.area.get(XSAVE.xstate_bv);
   const model = new Processor(
     host.cpu,
-    { save: "xsave", inUse, pointers },
+    { save: "xsave", inUse, pointers, unchanged: "written" },
     arena,
     host.saves.includes("xsavec"),
   );

@@ -14,7 +14,7 @@ import { InputError, messageOf, misspelt, oneOf, quote, within } from "../../lib
 import { BUFFER_KINDS, type BufferKind } from "../../lib/buffers/map.ts";
 import { ANSWER_FIELDS, MODEL } from "../../lib/cases/fields.ts";
 import { readExpectation } from "../../lib/cases/read.ts";
-import { ALL_OPS, type ClientOp, isClientOp, type Op, type Step } from "../../lib/cases/step.ts";
+import { ALL_OPS, isClientOp, type Op, type Step } from "../../lib/cases/step.ts";
 import type { CaseSetup, CaseStep, ClientAnswer } from "../../lib/cases/types.ts";
 import { bareStep, plainSetup } from "../../lib/cases/write.ts";
 import type { CpuProfile } from "../../lib/cpu/profiles.ts";
@@ -33,7 +33,7 @@ export interface Implementation {
   /** What reports call it. */
   name?: string;
   /** The operations that it has. It is given no others. */
-  ops: readonly (Op | ClientOp)[];
+  ops: readonly Op[];
   /** For a client, the kinds of buffer that it reads or writes. */
   kinds?: readonly BufferKind[];
   /** The data models that it has; by default both. */

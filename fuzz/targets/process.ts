@@ -2,19 +2,12 @@
 //   -> {"protocol":1}            <- {"protocol":1,"name":...,"ops":[...],"models":[...]}
 //   -> {"cases":[case, ...]}     <- {"answers":[answer, ...]}, a line for each case
 import type { Model } from "../../lib/abi/constants.ts";
-import {
-  type JsonObject,
-  optional,
-  readList,
-  readObject,
-  readString,
-  required,
-} from "../../lib/base/json.ts";
+import { type JsonObject, readList, readObject, required } from "../../lib/base/json.ts";
 import { parseJson } from "../../lib/base/json_text.ts";
 import { InputError, quote, within } from "../../lib/base/text.ts";
-import { type Case, MAX_SWITCHES, NO_SCHEDULE, type Step } from "../../lib/cases/step.ts";
+import type { Case, Step } from "../../lib/cases/step.ts";
 import { bareStep, plainSetup, toJson } from "../../lib/cases/write.ts";
-import type { Outcome } from "../../lib/rules/outcome.ts";
+import type { Outcome, Rerun } from "../../lib/rules/outcome.ts";
 import { Child, ChildFailure } from "../host/child.ts";
 import { crashed, readAbilities, readAnswer } from "./implementation.ts";
 import type { Abilities, Target } from "./target.ts";
@@ -34,26 +27,25 @@ function readHello(line: string): Abilities {
   return readAbilities(hello);
 }
 
-function readAnswers(value: unknown, steps: readonly Step[]): Outcome[] {
+/** What serve.ts adds for a compiled fpu.c. It is no part of the protocol. */
+type Compiled = Pick<Outcome, "stop" | "isLive" | "usesGlobals" | "bounds" | "rerunCount"> & {
+  meanwhile?: unknown[];
+  reruns?: (Omit<Rerun, "outcomes"> & { answers: unknown[] })[];
+};
+
+function readAnswers(value: unknown, steps: readonly Step[], isCompiled: boolean): Outcome[] {
   const answers = required(readObject(value), "answers", (list) => readList(list, steps.length));
-  const outcomes = answers.map((answer, i) =>
-    within(`answer ${i + 1}`, () => readAnswer(answer, steps[i]))
-  );
-  outcomes.forEach((outcome, i) => {
-    outcome.interleavings = optional(
-      answers[i] as JsonObject,
-      "interleavings",
-      (list) =>
-        readList(list, 1000).map((item) => ({
-          places: required(
-            readObject(item),
-            "places",
-            (places) => readList(places, MAX_SWITCHES).map(readString),
-          ),
-          schedule: NO_SCHEDULE,
-          outcomes: readAnswers(item, steps),
-        })),
-    );
+  const outcomes = answers.map((answer, i) => {
+    const out = within(`answer ${i + 1}`, () => readAnswer(answer, steps[i]));
+    const { meanwhile, reruns, ...rest } =
+      (isCompiled && (answer as JsonObject).compiled || {}) as Compiled;
+    out.meanwhile = meanwhile &&
+      readAnswers({ answers: meanwhile }, steps[i].meanwhile.slice(0, meanwhile.length), true);
+    out.reruns = reruns?.map(({ answers, ...rerun }) => ({
+      ...rerun,
+      outcomes: readAnswers({ answers }, steps, true),
+    }));
+    return Object.assign(out, rest);
   });
   if (outcomes.length < steps.length && !outcomes.at(-1)?.fatal) {
     throw new InputError(`${outcomes.length} answers to ${steps.length} steps`);
@@ -62,9 +54,9 @@ function readAnswers(value: unknown, steps: readonly Step[]): Outcome[] {
   return fatal < 0 ? outcomes : outcomes.slice(0, fatal + 1);
 }
 
-function readLine(line: string, { steps }: Case): Outcome[] {
+function readLine(line: string, { steps }: Case, isCompiled: boolean): Outcome[] {
   try {
-    return readAnswers(parseJson(line), steps);
+    return readAnswers(parseJson(line), steps, isCompiled);
   } catch (error) {
     if (!(error instanceof InputError)) throw error;
     const what = error.message.includes("did you mean")
@@ -123,7 +115,7 @@ export class ProcessTarget implements Target {
     try {
       for (const c of cases) {
         const line = await child.receive(this.timeout);
-        results.push(readLine(line, c));
+        results.push(readLine(line, c, "build" in this));
       }
     } catch (error) {
       if (!(error instanceof InputError || error instanceof ChildFailure)) throw error;

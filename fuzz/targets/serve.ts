@@ -27,10 +27,21 @@ function answerOf(out: Outcome): object {
     reason: out.reason,
     registers: out.registers,
     console: out.console?.messages,
-    interleavings: out.interleavings?.map(({ places, outcomes }) => ({
-      places,
-      answers: outcomes.map(answerOf),
-    })),
+    // Only an fpu.c has these.
+    compiled: out.isLive === undefined && !out.stop && !out.reruns && !out.usesGlobals
+      ? undefined
+      : {
+        stop: out.stop,
+        isLive: out.isLive,
+        usesGlobals: out.usesGlobals,
+        bounds: out.bounds,
+        rerunCount: out.rerunCount,
+        meanwhile: out.meanwhile?.map(answerOf),
+        reruns: out.reruns?.map(({ outcomes, ...rerun }) => ({
+          ...rerun,
+          answers: outcomes.map(answerOf),
+        })),
+      },
   };
 }
 

@@ -50,7 +50,7 @@ export function saveContext(s: System, ucontext: Span, memory: UserMemory): stri
     return OK;
   }
   getfpregs(s, s.current, s.model, ucontext.part(uc.fpregs));
-  if (!s.cpu.hasXsave || memory.base === 0n) {
+  if (memory.base === 0n || !s.fpu.xsaveEnabled()) {
     ucontext.set(uc.uc_flags, UC_ALL);
     out.trace.note(RULE["context.no-extension"]);
     return OK;

@@ -1,12 +1,15 @@
-// Other kernel code: users of kernel_fpu_begin, and callers that go straight to an entry point.
-import { KFPU_NO_STATE, KFPU_USE_LWP } from "../abi/constants.ts";
-import { FPREGS, FXSAVE, PRX, UCONTEXT } from "../abi/structs.ts";
+// Other kernel code: users of kernel_fpu_begin, a hypervisor, and callers that go straight to an entry point.
+import { FPU_EN, KFPU_NO_STATE, KFPU_USE_LWP } from "../abi/constants.ts";
+import { FPREGS, FXSAVE, PRX, UCONTEXT, X87_WORDS, XSAVE, XSAVE_HEADER } from "../abi/structs.ts";
 import { type KernelMode, type Step, UNSET } from "../cases/step.ts";
+import { requireFpu } from "../kernel/hardware.ts";
 import { NO_STATE } from "../kernel/seam.ts";
 import { hasLwp, INITIAL_STATE } from "../kernel/state.ts";
 import { UserMemory } from "../kernel/user_memory.ts";
 import { OK } from "../rules/outcome.ts";
+import { RULE } from "../rules/rules.ts";
 import { writtenUcx } from "./context.ts";
+import { peekRegisters } from "./running_code.ts";
 import type { System } from "./system.ts";
 import { checkTable } from "./xregs_table.ts";
 
@@ -17,9 +20,11 @@ const FLAGS: Record<KernelMode, number> = {
 };
 /** Where a direct call copies a uc_xsave_t to. */
 const SCRATCH_ADDRESS = 0x10000n;
+/** What a guest has in its registers. */
+const GUEST = { mxcsr: 0x3f80, byte: 0x47 };
 
 /** The kernel state that a step passes: by default 0 where one is needed, and otherwise none. */
-function kernelStateOf({ state, mode }: Step): number {
+export function kernelStateOf({ state, mode }: Step): number {
   return state !== UNSET ? state : mode === "state" ? 0 : NO_STATE;
 }
 
@@ -47,6 +52,9 @@ function isWild(s: System, mode: KernelMode, state: number): boolean {
 export function beginKernelUse(s: System, step: Step): string {
   const state = kernelStateOf(step);
   if (isWild(s, step.mode, state)) return s.impossible();
+  if (s.task.kind === "interrupt" && step.mode !== "no-state") {
+    return s.trace.refuse(RULE["kfpu.interrupt-no-state"], "thread", s.current);
+  }
   s.wake();
   s.fpu.kernelBegin(state, FLAGS[step.mode]);
   s.task.kernelMode = step.mode;
@@ -78,7 +86,7 @@ export function callEntryPoint(s: System, step: Step): string {
   const thread = s.threadOf(step);
   const task = s.tasks[thread];
   if (!task || !hasLwp(task.kind)) return s.impossible();
-  if (step.debugger) s.enterAsDebugger(thread);
+  if (step.debugger) s.enterElsewhere();
   else s.wake();
   switch (step.entry) {
     case "fpu_signal_size":
@@ -102,8 +110,31 @@ export function callEntryPoint(s: System, step: Step): string {
     case "fpu_proc_xregs_set":
       return callXregsSet(s, thread, step);
     case "fp_free":
-      s.trace.peeks = true;
       fpu.free(thread);
       return OK;
+    case "fpu_proc_xregs_get":
+      if (!s.cpu.hasXsave) return s.impossible();
+      fpu.xregsGet(thread, out.data = arena.take(fpu.xregsSize(thread)));
+      return OK;
   }
+}
+
+/** A guest's turn on the CPU. The answer is what it finds in the registers. */
+export function runGuest(s: System): string {
+  const { cpu, fpu } = s;
+  if (!s.canRunUserCode || !(fpu.flags(s.current) & FPU_EN)) return s.impossible();
+  const area = s.arena.take(cpu.hasXsave ? cpu.xsaveSize : FXSAVE.sizeof);
+  area.fill(GUEST.byte);
+  area.copyField(X87_WORDS, INITIAL_STATE);
+  area.set(FXSAVE.mxcsr, GUEST.mxcsr);
+  if (cpu.hasXsave) {
+    area.part(XSAVE_HEADER).fill(0);
+    area.set(XSAVE.xstate_bv, cpu.xcr0 & cpu.table.saveMask & cpu.table.bits);
+  }
+  s.wake();
+  fpu.enterGuest(area);
+  requireFpu(s.out, fpu.taskSwitched);
+  peekRegisters(s);
+  fpu.leaveGuest(area);
+  return OK;
 }

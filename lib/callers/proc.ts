@@ -17,7 +17,7 @@ export const WORD_SIZE: Record<Model, number> = { lp64: 8, ilp32: 4 };
 function enter(s: System, step: Step): number {
   const thread = s.threadOf(step);
   if (step.self) s.wake();
-  else s.enterAsDebugger(thread);
+  else s.enterElsewhere();
   return thread;
 }
 
@@ -32,10 +32,11 @@ function checkModel(s: System, caller: Model): void {
   if (caller === "ilp32" && s.model !== "ilp32") s.trace.refuse(RULE["proc.model"], "debugger", 32);
 }
 
-/** A thread in the kernel with its state saved counts as stopped. */
+/** A user thread in the kernel with its state saved counts as stopped. */
 function isStopped(s: System, thread: number): boolean {
-  if (s.tasks[thread]!.kernelMode !== undefined) return false;
-  return thread !== s.current || s.offCpu || !isLive(s.fpu.flags(thread));
+  const { kind, kernelMode } = s.tasks[thread]!;
+  if (kernelMode !== undefined || thread === s.pinned) return false;
+  return thread !== s.current || s.offCpu || !isSystem(kind) && !isLive(s.fpu.flags(thread));
 }
 
 function checkWritable(s: System, step: Step, thread: number): void {
@@ -55,7 +56,7 @@ function holds({ out }: System, rule: NumberedRule, rest: Span, length: number):
 function operandSize(s: System, rest: Span): number {
   if (!holds(s, RULE["proc.header-short"], rest, PRX.sizeof)) return 0;
   const must = new Premises(s.trace, rest);
-  if (!must.equals(RULE["proc.xregs-type"], PRX.pr_type, PR_TYPE_XSAVE) && !s.cpu.hasXsave) {
+  if (!must.equals(RULE["proc.xregs-type"], PRX.pr_type, PR_TYPE_XSAVE) && !s.fpu.xsaveEnabled()) {
     return 0;
   }
   const size = rest.get(PRX.pr_size);
@@ -114,6 +115,7 @@ export function writeMessages(s: System, step: Step): string {
     const must = new Premises(s.trace, rest, step.data.length - rest.length);
     if (!must.holds(RULE["proc.command-known"], word, known)) return s.trace.errno;
     rest = control(s, step, thread, command, rest.slice(word.size));
+    if (s.trace.inputs) (s.trace.messageEnds ??= []).push(step.data.length - rest.length);
   }
   if (s.out.errno === OK) s.trace.note(RULE["proc.written"]);
   return s.out.errno;
@@ -122,9 +124,12 @@ export function writeMessages(s: System, step: Step): string {
 export function readXregs(s: System, step: Step): string {
   const thread = enter(s, step);
   if (!exists(s, thread)) return s.trace.errno;
-  if (!s.cpu.hasXsave) {
+  if (!s.fpu.xsaveEnabled()) {
     s.trace.note(RULE["xregs.read-without-xsave"]);
     return OK;
+  }
+  if (!step.self && !isStopped(s, thread)) {
+    return s.trace.refuse(RULE["xregs.read-stopped"], "thread", thread);
   }
   const size = s.fpu.xregsSize(thread);
   if (s.trace.measure(RULE["xregs.read-past-end"], size, step.offset)) {
@@ -140,7 +145,9 @@ export function readXregs(s: System, step: Step): string {
 export function readFpregs(s: System, step: Step): string {
   const thread = enter(s, step);
   const caller = debuggerOf(step);
-  if (exists(s, thread)) checkModel(s, caller);
+  if (!exists(s, thread)) return s.trace.errno;
+  if (!isSystem(s.tasks[thread]!.kind)) checkModel(s, caller);
+  else if (caller === "ilp32" && s.model !== "ilp32") s.trace.note(RULE["proc.system-model"]);
   if (s.trace.refused) return s.trace.errno;
   const fpregs = s.arena.take(FPREGS_SIZE[caller]);
   getfpregs(s, thread, caller, fpregs);

@@ -51,7 +51,8 @@ export function deliver(s: System, step: Step): string {
   const { head, siginfo, stackAlign } = SIGNAL_FRAME[model];
   task.sp = step.sp ?? task.sp;
 
-  out.value = s.cpu.hasXsave ? s.fpu.signalSize(s.current) : 0;
+  const hasXsave = s.fpu.xsaveEnabled();
+  out.value = hasXsave ? s.fpu.signalSize(s.current) : 0;
   const xsaveRoom = roundUp(out.value, stackAlign);
   const siginfoRoom = step.siginfo ? siginfo : 0;
   const switching = step.onstack && task.altstack !== undefined && !task.onAltstack;
@@ -74,11 +75,11 @@ export function deliver(s: System, step: Step): string {
   const unmapped = fits ? 0 : size - room;
   const mapped = { at: fits ? sp : sp + BigInt(unmapped), data: bytes.slice(unmapped) };
   const ucontext = s.arena.take(uc.sizeof);
-  const memory = new UserMemory(s.cpu.hasXsave ? sp + BigInt(head) : 0n, [mapped]);
+  const memory = new UserMemory(hasXsave ? sp + BigInt(head) : 0n, [mapped]);
   const errno = saveContext(s, ucontext, memory);
   if (errno !== OK) return errno;
   if (!fits) return out.trace.refuse(RULE["signal.frame-fault"], "room", room);
-  if (!s.cpu.hasXsave && s.ships("D5")) ucontext.part(uc.uc_xsave).fill(s.variant.staleByte);
+  if (!hasXsave && s.ships("D5")) ucontext.part(uc.uc_xsave).fill(s.variant.staleByte);
 
   const ucontextAt = head + xsaveRoom;
   bytes.put(ucontextAt, ucontext);

@@ -32,7 +32,8 @@ export class Task {
   kernelMode: KernelMode | undefined = undefined;
   kernelState: number = NO_STATE;
 
-  constructor(readonly kind: ThreadKind, model: Model) {
+  /** Threads of one process have the same `process`. */
+  constructor(readonly kind: ThreadKind, model: Model, readonly process: object = {}) {
     this.sp = INITIAL_SP[model];
   }
 
@@ -60,6 +61,8 @@ export class System {
   current = 0;
   /** Whether it has left the CPU, to come back when it next does something. */
   offCpu = false;
+  /** The thread that the current one has interrupted, which stays on the CPU beneath it. */
+  pinned: number = UNSET;
   /** The thread whose flags the step reports. */
   subject = 0;
   out: Outcome;
@@ -105,9 +108,8 @@ export class System {
   }
 
   /** Leaves the current thread where it is, and runs on another CPU. */
-  enterAsDebugger(thread: number): void {
+  enterElsewhere(): void {
     this.fpu.current = DEBUGGER;
-    this.trace.peeks = thread === this.current && !this.offCpu;
   }
 
   /** Puts the current thread back on the CPU. */

@@ -10,7 +10,7 @@ import type { System } from "./system.ts";
  * Records every fault. It is safe on any bytes that hold a header. `anyType` lets entries of
  * unknown type through, as no real caller does.
  */
-export function checkTable({ trace, cpu }: System, xregs: Span, anyType = false): void {
+export function checkTable({ trace, cpu, fpu }: System, xregs: Span, anyType = false): void {
   const { pri_type, pri_flags, pri_size, pri_offset } = PRX_INFO;
   const size = xregs.get(PRX.pr_size);
   const tableEnd = infoOffset(xregs.get(PRX.pr_ninfo));
@@ -23,7 +23,8 @@ export function checkTable({ trace, cpu }: System, xregs: Span, anyType = false)
   for (let i = 0, count = infoCount(xregs); i < count && !trace.hasFaultsEnough; i++) {
     const info = infoAt(xregs, i);
     const row = new Premises(trace, info, infoOffset(i));
-    const entry = cpu.table.entryOfType(info.get(pri_type));
+    // Whoever gives fpu.c a new entry teaches this function its size too.
+    const entry = cpu.table.entryOfType(info.get(pri_type)) ?? fpu.ownEntry(info.get(pri_type));
     row.holds(RULE["xregs.entry-type"], pri_type, anyType || entry !== undefined);
     if (!entry) continue;
     const offset = info.get(pri_offset);

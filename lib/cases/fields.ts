@@ -148,4 +148,5 @@ export const HARDWARE_FIELDS = {
   save: choice("save instruction", ["xsave", "xsaveopt"] as const),
   inUse: integer(2 ** 31 - 1),
   pointers: choice("choice", ["kept", "cleared"] as const),
+  unchanged: choice("choice", ["written", "skipped"] as const),
 };

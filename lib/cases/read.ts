@@ -5,6 +5,7 @@ import {
   expected,
   type JsonObject,
   optional,
+  readInteger,
   readList,
   readObject,
   readString,
@@ -12,6 +13,7 @@ import {
   required,
 } from "../base/json.ts";
 import { MAX_LIST_ITEMS, parseJson } from "../base/json_text.ts";
+import { unfold } from "../base/runs.ts";
 import { InputError, oneOf, quote, within } from "../base/text.ts";
 import { BUFFER_KINDS } from "../buffers/map.ts";
 import { DEFAULT_HARDWARE } from "../cpu/processor.ts";
@@ -32,6 +34,7 @@ import {
 export const FORMAT = 1;
 export const MAX_CASES = MAX_LIST_ITEMS;
 export const MAX_STEPS = 10_000;
+export const MAX_MEANWHILE = 100;
 
 export const SETUP_KEYS = ["cpu", "model", "userLimit", "hardware"];
 const CASE_KEYS = ["name", "comment", "defects", ...SETUP_KEYS, "steps"];
@@ -54,13 +57,15 @@ export function readExpectation(value: unknown, otherKeys: string[] = []): Expec
   );
 }
 
-export function readStep(value: unknown, { model, cpu }: Setup): Step {
+export function readStep(value: unknown, setup: Setup): Step {
+  const { model, cpu } = setup;
   const op = required(readObject(value), "op", (name) => oneOf("operation", name, ALL_OPS));
   const fields = OP_FIELDS[op];
   const object = readObject(value, [
     "op",
     ...fields.required,
     ...fields.optional,
+    "meanwhile",
     "expect",
     "comment",
   ]);
@@ -81,6 +86,15 @@ export function readStep(value: unknown, { model, cpu }: Setup): Step {
     }
   }
   step.expect = optional(object, "expect", readExpectation);
+  optional(object, "meanwhile", (list) => {
+    step.meanwhile = readList(list, MAX_MEANWHILE).map((item, i) =>
+      within(`step ${i + 1}`, () => {
+        const stray = ["meanwhile", "switches", "expect"].find((key) => key in readObject(item));
+        if (stray) throw new InputError(`A step that is taken meanwhile cannot have "${stray}"`);
+        return readStep(item, setup);
+      })
+    );
+  });
 
   for (const key of ["at", "sp"] as const) {
     const address = step[key] ?? 0n;
@@ -95,6 +109,26 @@ export function readStep(value: unknown, { model, cpu }: Setup): Step {
     throw new InputError(`data: ${step.data.length} bytes do not fit in ${step.register}`);
   }
   return step;
+}
+
+/** Each item is a step, or a group of them with the number of times to `repeat` it. */
+function readSteps(items: readonly unknown[], setup: Setup): Step[] {
+  const steps: Step[] = [];
+  items.forEach((item, i) =>
+    within(`step ${i + 1}`, () => {
+      if (!("repeat" in readObject(item))) return void steps.push(readStep(item, setup));
+      const group = readObject(item, ["repeat", "steps"]);
+      const times = required(group, "repeat", (value) => readInteger(value, MAX_STEPS, 1));
+      const cycle = required(group, "steps", (list) =>
+        readList(list, Math.floor(Math.max(MAX_STEPS - steps.length, 0) / times))
+          .map((step, n) =>
+            within(`step ${n + 1}`, () =>
+              readStep(step, setup))
+          ));
+      steps.push(...unfold([{ items: cycle, times }]));
+    })
+  );
+  return readList(steps, MAX_STEPS) as Step[];
 }
 
 export function readSetup(object: JsonObject): Setup {
@@ -127,8 +161,7 @@ export function readCase(value: unknown, index = 0): Case {
       comment: optional(object, "comment", readString),
       defects: optional(object, "defects", readDefects),
       setup,
-      steps: required(object, "steps", (steps) => readList(steps, MAX_STEPS))
-        .map((step, i) => within(`step ${i + 1}`, () => readStep(step, setup))),
+      steps: readSteps(required(object, "steps", (steps) => readList(steps, MAX_STEPS)), setup),
     };
   });
 }

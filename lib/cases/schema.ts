@@ -17,7 +17,7 @@ import {
   STEP_FIELDS,
   U64,
 } from "./fields.ts";
-import { FORMAT, MAX_CASES, MAX_STEPS } from "./read.ts";
+import { FORMAT, MAX_CASES, MAX_MEANWHILE, MAX_STEPS } from "./read.ts";
 import { ALL_OPS, OP_FIELDS } from "./step.ts";
 
 const TEXT = { schema: { type: "string" } };
@@ -35,6 +35,7 @@ export function caseFileSchema(): object {
     return objectSchema({
       op: { schema: { const: op } },
       ...members,
+      meanwhile: ref("meanwhile"),
       expect: ref("expect"),
       comment: TEXT,
     }, ["op", ...required]);
@@ -87,8 +88,14 @@ export function caseFileSchema(): object {
         model: MODEL,
         userLimit: U64,
         hardware: { schema: objectSchema(HARDWARE_FIELDS) },
-        steps: list("step", MAX_STEPS),
+        steps: list("item", MAX_STEPS),
       }, ["cpu", "model", "steps"]),
+      item: { anyOf: [ref("step").schema, ref("cycle").schema] },
+      cycle: objectSchema(
+        { repeat: integer(MAX_STEPS, 1), steps: list("step", MAX_STEPS) },
+        ["repeat", "steps"],
+      ),
+      meanwhile: list("step", MAX_MEANWHILE).schema,
       step: { anyOf: steps },
       expect: objectSchema(ANSWER_FIELDS),
       ...Object.fromEntries(

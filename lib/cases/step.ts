@@ -5,7 +5,7 @@ import { EMPTY, type Span } from "../base/bytes.ts";
 import type { BufferKind } from "../buffers/map.ts";
 import type { Hardware } from "../cpu/processor.ts";
 import type { Cpu } from "../cpu/profiles.ts";
-import type { Observation } from "../rules/outcome.ts";
+import type { Disturbance, Observation } from "../rules/outcome.ts";
 import type { UndefinedRange } from "./types.ts";
 
 export const MAX_THREADS = 4;
@@ -15,7 +15,10 @@ export const MAX_REGIONS = 2048;
 export const UNSET = -1;
 
 /** What a step does. docs/cases.md describes each. */
-export type Op =
+export type Op = KernelOp | ClientOp;
+
+/** What is asked of a target that plays the kernel. */
+export type KernelOp =
   | "xregs.set"
   | "xregs.get"
   | "fpregs.set"
@@ -44,7 +47,8 @@ export type Op =
   | "kfpu.free"
   | "kfpu.begin"
   | "kfpu.end"
-  | "kernel.call";
+  | "kernel.call"
+  | "guest.run";
 
 /** What is asked of a client, which reads or writes the buffers where other targets play the kernel. */
 export type ClientOp = "client.decode" | "client.encode";
@@ -64,6 +68,7 @@ export const ENTRY_POINTS = [
   "fpu_set_fpregset",
   "fpu_proc_xregs_set",
   "fp_free",
+  "fpu_proc_xregs_get",
 ] as const;
 export type EntryPoint = typeof ENTRY_POINTS[number];
 
@@ -73,13 +78,20 @@ export interface Region {
 }
 
 const NO_REGIONS: readonly Region[] = [];
-export const NO_SCHEDULE: readonly number[] = [];
-/** The schedule of a step that takes none of its switches, while another step takes its own. */
-export const UNSWITCHED: readonly number[] = [];
+const NO_STEPS: readonly Step[] = [];
 export const MAX_SWITCHES = 2;
 
-/** A step is refused with this errno, or passes these checks. */
-export type Imposed = { readonly errno: string } | { readonly waived: readonly string[] };
+/** Makes a reference follow a target where the two are allowed to part. */
+export interface Imposed {
+  /** The step is refused with this. */
+  readonly errno?: string;
+  /** For a control write that is refused, how many of its bytes take effect first. */
+  readonly after?: number;
+  /** The ids of the checks that are not made. */
+  readonly waived?: readonly string[];
+  /** Whether the step leaves the thread's state in the CPU, or saved. */
+  readonly isLive?: boolean;
+}
 
 /** One shape for every operation, so that the fuzzer's loop stays fast. Values are defaults. */
 export class Step {
@@ -108,13 +120,13 @@ export class Step {
   fail = 0;
   entry: EntryPoint = "fpu_signal_size";
   switches = 0;
-  /** One way to take those switches, in the terms of whoever offered it. It is never stored. */
-  schedule: readonly number[] = NO_SCHEDULE;
-  /** Makes the oracle follow a target that is meant to differ here. It is never stored. */
+  meanwhile: readonly Step[] = NO_STEPS;
+  /** These two are the harness's own, and are never stored. */
+  disturbance: Disturbance | undefined = undefined;
   imposed: Imposed | undefined = undefined;
   expect: Expectation | undefined = undefined;
 
-  constructor(readonly op: Op | ClientOp) {}
+  constructor(readonly op: Op) {}
 
   /** A copy with some fields changed. */
   with(changes: Partial<Step>): Step {
@@ -128,7 +140,10 @@ export interface Expectation extends Partial<Observation> {
   undefined?: UndefinedRange[];
 }
 
-export type StepField = Exclude<keyof Step, "op" | "expect" | "with" | "schedule" | "imposed">;
+export type StepField = Exclude<
+  keyof Step,
+  "op" | "expect" | "with" | "meanwhile" | "disturbance" | "imposed"
+>;
 
 interface OpFields {
   readonly required: readonly StepField[];
@@ -140,7 +155,7 @@ const fields = (required: StepField[] = [], optional: StepField[] = []): OpField
 };
 const PROC: StepField[] = ["thread", "self", "debugger"];
 
-export const OP_FIELDS: Readonly<Record<Op | ClientOp, OpFields>> = {
+export const OP_FIELDS: Readonly<Record<Op, OpFields>> = {
   "client.decode": fields(["kind", "data"]),
   "client.encode": fields(["kind", "registers"]),
   "xregs.set": fields(["data"], PROC),
@@ -172,11 +187,12 @@ export const OP_FIELDS: Readonly<Record<Op | ClientOp, OpFields>> = {
   "kfpu.begin": fields([], ["mode", "state", "switches"]),
   "kfpu.end": fields([], ["mode", "state", "switches"]),
   "kernel.call": fields(["entry"], ["thread", "debugger", "data", "switches"]),
+  "guest.run": fields(),
 };
 
-export const ALL_OPS = Object.keys(OP_FIELDS) as readonly (Op | ClientOp)[];
+export const ALL_OPS = Object.keys(OP_FIELDS) as readonly Op[];
 /** Those of a kernel. */
-export const OPS: readonly Op[] = ALL_OPS.filter((op) => !isClientOp(op)) as Op[];
+export const OPS: readonly KernelOp[] = ALL_OPS.filter((op) => !isClientOp(op)) as KernelOp[];
 
 export function isClientOp(op: string): op is ClientOp {
   return op.startsWith("client.");
@@ -185,6 +201,11 @@ export function isClientOp(op: string): op is ClientOp {
 /** Whether these are only the reads and writes of the three buffers. */
 export function areBasic(ops: readonly string[]): boolean {
   return ops.every((op) => /^(xregs|fpregs|context)\./.test(op));
+}
+
+/** Whether these are enough to follow any state to its consequences. No guest is needed for that. */
+export function areComplete(ops: readonly string[]): boolean {
+  return OPS.every((op) => op === "guest.run" || ops.includes(op));
 }
 
 /** The machine that a case runs on. */
@@ -216,4 +237,16 @@ export function debuggerOf(step: Step): Model {
 /** Whether the step is taken from another CPU, and not by the current thread. */
 export function isOfDebugger({ op, self, debugger: model }: Step): boolean {
   return op === "kernel.call" ? model !== undefined : /^(xregs|fpregs|proc)\./.test(op) && !self;
+}
+
+/** The same case, with one step changed. */
+export function withStep<T extends Steps>(c: T, index: number, changes: Partial<Step>): T {
+  return { ...c, steps: c.steps.with(index, c.steps[index].with(changes)) };
+}
+
+/** The step without its switches, and with no other thread. */
+export function undisturbed(step: Step): Step {
+  return step.switches + step.meanwhile.length > 0
+    ? step.with({ switches: 0, meanwhile: NO_STEPS })
+    : step;
 }

@@ -2,7 +2,7 @@
 import type { Model } from "../abi/constants.ts";
 import type { BufferKind } from "../buffers/map.ts";
 import type { CpuProfile } from "../cpu/profiles.ts";
-import type { ClientOp, Op } from "./step.ts";
+import type { Op } from "./step.ts";
 
 /** What a step is seen to do. Only `errno` and `data` are asked of every implementation. */
 export interface Answer {
@@ -49,7 +49,7 @@ export interface UndefinedRange {
 /** One operation. docs/cases.md says which fields each takes. */
 export interface CaseStep {
   /** What to do. */
-  op: Op | ClientOp;
+  op: Op;
   /** The thread acted on, from 0 to 3; by default the current one. */
   thread?: number;
   /** The current thread uses /proc on itself. */
@@ -100,6 +100,8 @@ export interface CaseStep {
   entry?: string;
   /** How often, up to twice, the thread may be switched out and back anywhere in the step. */
   switches?: number;
+  /** What a thread of another process does, from just after its exec, at some moment of this step. */
+  meanwhile?: CaseStep[];
   /** What `replay` requires of the step. */
   expect?: Partial<Answer> & { undefined?: UndefinedRange[] };
 }
@@ -117,6 +119,7 @@ export interface CaseSetup {
     save?: "xsave" | "xsaveopt";
     inUse?: number;
     pointers?: "kept" | "cleared";
+    unchanged?: "written" | "skipped";
   };
 }
 

@@ -1,6 +1,7 @@
 // Writes cases for scripts and as JSON, leaving out what has its default value.
 import { USER_LIMIT } from "../abi/constants.ts";
 import { hex, Span, toHex } from "../base/bytes.ts";
+import { runsOf } from "../base/runs.ts";
 import { DEFAULT_HARDWARE } from "../cpu/processor.ts";
 import { profileOf } from "../cpu/profiles.ts";
 import type { Outcome } from "../rules/outcome.ts";
@@ -23,7 +24,8 @@ export function bareStep(step: Step): CaseStep {
   const defaults = new Step(step.op);
   const keys = [...optional.filter((key) => step[key] !== defaults[key]), ...required];
   const fields = Object.fromEntries(keys.map((key) => [key, step[key]]));
-  return plain({ op: step.op, ...fields });
+  const meanwhile = step.meanwhile.length > 0 && { meanwhile: step.meanwhile.map(bareStep) };
+  return { ...plain<CaseStep>({ op: step.op, ...fields }), ...meanwhile };
 }
 
 export function plainStep(step: Step): CaseStep {
@@ -35,8 +37,11 @@ export function plainSetup(
   { cpu, model, userLimit, hardware }: Setup,
   explicit = false,
 ): CaseSetup {
+  // Protocol 1 has no word for `unchanged`, so its default is never spelled out.
   const choices = Object.entries(hardware)
-    .filter(([key, value]) => explicit || value !== DEFAULT_HARDWARE[key as keyof typeof hardware]);
+    .filter(([key, value]) =>
+      explicit && key !== "unchanged" || value !== DEFAULT_HARDWARE[key as keyof typeof hardware]
+    );
   return plain({
     cpu: !explicit && cpu.name || profileOf(cpu),
     model,
@@ -62,12 +67,24 @@ export function toJson(value: unknown, indent?: number): string {
   }, indent);
 }
 
-/** The text of a case file, a step to a line. */
-export function formatCaseFile(cases: readonly TestCase[], header: object = {}): string {
+/** The text of a case file, a step to a line. With `folds`, a cycle of steps is written once. */
+export function formatCaseFile(
+  cases: readonly TestCase[],
+  header: object = {},
+  folds = false,
+): string {
   const members = (object: object) => toJson(object).slice(1, -1);
-  const body = cases.map(({ steps, ...rest }) =>
-    `{${members(rest)},"steps":[\n${steps.map((step) => `  ${toJson(step)}`).join(",\n")}\n]}`
-  );
+  const list = (lines: readonly string[]) => lines.map((line) => `  ${line}`).join(",\n");
+  const folded = (lines: readonly string[]) =>
+    runsOf(lines).flatMap(({ items, times }) =>
+      times === 1
+        ? items
+        : [`{"repeat":${times},"steps":[\n${list(items).replace(/^/gm, "  ")}\n  ]}`]
+    );
+  const body = cases.map(({ steps, ...rest }) => {
+    const lines = steps.map((step) => toJson(step));
+    return `{${members(rest)},"steps":[\n${list(folds ? folded(lines) : lines)}\n]}`;
+  });
   return `{${members({ format: FORMAT, ...header })},"cases":[\n${body.join(",\n")}\n]}\n`;
 }
 
@@ -83,7 +100,8 @@ export function observed(out: Outcome): Expectation {
 export function observedBriefly(out: Outcome, { op }: Step): Expectation {
   const all = observed(out);
   const { data, ucontext, value, length, sp } = all;
-  const producesData = op.endsWith(".get") || op === "signal.deliver" || op === "kernel.call";
+  const producesData = op.endsWith(".get") || op === "signal.deliver" || op === "kernel.call" ||
+    op === "guest.run";
   const producesMore = op === "context.get" || op === "signal.deliver";
   return {
     ...all,

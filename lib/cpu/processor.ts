@@ -1,6 +1,6 @@
 // The register file, and the instructions that save and restore it (Intel SDM vol. 1, ch. 13).
-import { AVX, LEGACY, MXCSR_INIT, SSE, X87 } from "../abi/constants.ts";
-import { FXSAVE, FXSAVE_USED, XSAVE } from "../abi/structs.ts";
+import { AVX, LEGACY, MXCSR_INIT, PKRU, SSE, TILE_CONFIG_BIT, X87 } from "../abi/constants.ts";
+import { FXSAVE, FXSAVE_USED, X87_WORDS, XSAVE } from "../abi/structs.ts";
 import { COMPACTED, compactedOffset, isCompacted } from "../abi/xsave.ts";
 import { type Arena, type Span, ZEROS } from "../base/bytes.ts";
 import { hasReservedMxcsr, loadsMxcsr, type ProtectionFault, xrstorFaults } from "./faults.ts";
@@ -16,9 +16,16 @@ export interface Hardware {
   inUse: number;
   /** What becomes of FOP, FIP and FDP while no exception is pending. */
   pointers: "kept" | "cleared";
+  /** What XSAVEOPT does with a component that has not changed since XRSTOR loaded it from there. */
+  unchanged: "written" | "skipped";
 }
 
-export const DEFAULT_HARDWARE: Hardware = { save: "xsaveopt", inUse: 0, pointers: "kept" };
+export const DEFAULT_HARDWARE: Hardware = {
+  save: "xsaveopt",
+  inUse: 0,
+  pointers: "kept",
+  unchanged: "written",
+};
 
 export type Restore = "fxrstor" | "xrstor";
 export type Save = "fxsave" | "xsave" | "xsaveopt" | "xsavec";
@@ -32,6 +39,9 @@ export class Processor {
   #touched = 0;
   /** Whether FIP and FDP were loaded by a 64-bit form. */
   #widePointers = false;
+  /** Where the latest XRSTOR was from, and the components that are still just as it found them. */
+  #restoredFrom: Span | undefined = undefined;
+  #unchanged = 0;
 
   constructor(
     readonly cpu: Cpu,
@@ -47,6 +57,12 @@ export class Processor {
 
   touch(components: number): void {
     this.#touched |= components;
+    this.#unchanged &= ~components;
+  }
+
+  /** As another thread's XRSTOR does. */
+  forgetRestore(): void {
+    this.#restoredFrom = undefined;
   }
 
   /** The components that are not in their initial state. MXCSR does not count. */
@@ -81,7 +97,8 @@ export class Processor {
     if (compacted && registers.get(FXSAVE.mxcsr) !== MXCSR_INIT) inUse |= SSE;
     inUse &= requested;
 
-    const written = instruction === "xsave" ? requested : inUse;
+    const skipped = instruction === "xsaveopt" && area === this.#restoredFrom ? this.#unchanged : 0;
+    const written = instruction === "xsave" ? requested : inUse & ~skipped;
     if (written & X87) {
       copyX87(area, registers);
       this.#matchPointerWidth(area, wide);
@@ -130,6 +147,12 @@ export class Processor {
       } else if (requested & this.#touched & bits) registers.part(image).fill(0);
     }
     this.#touched = this.#touched & ~requested | requested & present & cpu.table.bits;
+    if (this.hardware.unchanged === "written") return;
+    const isX87Exact = [X87_WORDS, FXSAVE.st].every((at) =>
+      area.part(at).equals(registers.part(at))
+    );
+    this.#restoredFrom = area;
+    this.#unchanged = requested & present & ~(PKRU | TILE_CONFIG_BIT | (isX87Exact ? 0 : X87));
   }
 
   #loadLegacy(area: Span, requested: number, present: number, wide: boolean): void {

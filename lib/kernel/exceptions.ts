@@ -1,20 +1,10 @@
 // The control words that mask exceptions, and #MF and #XM with the si_code that each becomes.
-import {
-  EXCEPTIONS,
-  FCW_ILLUMOS,
-  FPE,
-  FPU_EN,
-  FSW_ERRORS,
-  FSW_ES,
-  MXCSR_INIT,
-  X87,
-} from "../abi/constants.ts";
+import { EXCEPTIONS, FPE, FPU_EN, FSW_ERRORS, FSW_ES, X87 } from "../abi/constants.ts";
 import { FXSAVE } from "../abi/structs.ts";
-import { initialiseX87, isX87Initial } from "../cpu/x87.ts";
-import type { SiteName } from "../rules/defects.ts";
 import { RULE } from "../rules/rules.ts";
 import { maskedMxcsr, save, seed } from "./lifecycle.ts";
-import type { Context, Kernel } from "./state.ts";
+import { reviveX87, savedX87Word } from "./stale_x87.ts";
+import type { Kernel } from "./state.ts";
 import { writeUnguarded } from "./switches.ts";
 
 const BY_PRIORITY = [
@@ -34,18 +24,11 @@ function signalCode({ out }: Kernel, unmasked: number): number {
   return BY_PRIORITY.find(({ flag }) => unmasked & flag)?.code ?? FPE.FLTINV;
 }
 
-/** What lies under a clear x87 bit counts again once the bit is set. */
-function reviveX87(k: Kernel, context: Context, site: SiteName): void {
-  if (!(k.savedBits(context) & X87) && !isX87Initial(context.area) && !k.ships(site)) {
-    initialiseX87(context.area);
-  }
-}
-
 /** fpsetcw. */
 export function setcw(k: Kernel, fcw: number, mxcsr: number): void {
   const { context } = k.current;
   if (!(context.flags & FPU_EN)) {
-    if (fcw === FCW_ILLUMOS && mxcsr === MXCSR_INIT) {
+    if (fcw === k.variant.initial.fcw && mxcsr === k.variant.initial.mxcsr) {
       return k.trace.note(RULE["thread.setcw-default"]);
     }
     seed(k);
@@ -82,9 +65,7 @@ export function x87Trap(k: Kernel): number {
 export function simdTrap(k: Kernel): number {
   const { context } = k.current;
   save(k, k.current);
-  const fsw = context.area.get(FXSAVE.fsw);
-  const isStale = fsw !== 0 && !(k.savedBits(context) & X87);
-  context.status = isStale && !k.ships("D15") ? 0 : fsw;
+  context.status = savedX87Word(k, context, "D15", FXSAVE.fsw, 0);
   const mxcsr = context.xstatus = context.area.get(FXSAVE.mxcsr);
   k.trace.note(RULE["trap.simd"]);
   return signalCode(k, mxcsr & ~(mxcsr >> MXCSR_MASK_SHIFT) & EXCEPTIONS);

@@ -5,7 +5,7 @@ import type { Span } from "../base/bytes.ts";
 import { copyX87, resetX87Words } from "../cpu/x87.ts";
 import { RULE } from "../rules/rules.ts";
 import { save } from "./lifecycle.ts";
-import { type Context, INITIAL_STATE, type Kernel, type Thread } from "./state.ts";
+import type { Context, Kernel, Thread } from "./state.ts";
 
 /** fpu_xsave_to_fxsave: fills 512 zeroed bytes, trusting only what the state bits vouch for. */
 export function readLegacy(k: Kernel, context: Context, legacy: Span): void {
@@ -26,10 +26,10 @@ export function readLegacy(k: Kernel, context: Context, legacy: Span): void {
   if (bv & (SSE | AVX)) {
     legacy.copyField(FXSAVE.mxcsr_mask, area);
     if (!(bv & SSE)) k.trace.note(RULE["legacy.mxcsr-by-avx"]);
-  } else if (k.variant.fixed.has("D7")) {
+  } else if (!k.ships("D7", area.get(FXSAVE.mxcsr) !== MXCSR_INIT)) {
     // A fix may or may not report the mask too.
     legacy.part(FXSAVE.mxcsr_mask).fill(k.variant.staleByte);
-  } else if (area.get(FXSAVE.mxcsr) !== MXCSR_INIT && k.ships("D7")) {
+  } else if (area.get(FXSAVE.mxcsr) !== MXCSR_INIT) {
     legacy.set(FXSAVE.mxcsr, MXCSR_INIT);
     k.trace.note(RULE["legacy.mxcsr-assumed"]);
   }
@@ -45,7 +45,7 @@ export function getFpregs(k: Kernel, thread: Thread, fpregs: Span): void {
     } else k.trace.note(RULE["fpregs.read-running"]);
   }
   if (isBlank(context.flags)) {
-    fpregs.put(0, INITIAL_STATE, 0, FXSAVE.sizeof);
+    fpregs.put(0, k.initialState, 0, FXSAVE.sizeof);
     k.trace.note(RULE["fpregs.read-blank"]);
   } else readLegacy(k, context, fpregs);
   fpregs.set(FPREGS.status, context.status);

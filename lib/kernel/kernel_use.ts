@@ -10,14 +10,14 @@ import {
 import { RULE } from "../rules/rules.ts";
 import { initialiseRegisters } from "./hardware.ts";
 import { restore, save, saveAndReset } from "./lifecycle.ts";
-import { hasLwp, INITIAL_STATE, isSystem, type Kernel, KernelState } from "./state.ts";
+import { isSystem, type Kernel, KernelState } from "./state.ts";
 
 /** kernel_fpu_alloc makes two allocations. */
 const ALLOCATIONS = 2;
 
 /** kernel_fpu_fpstate_init. */
 function initialise(k: Kernel, state: KernelState): void {
-  state.context.area = INITIAL_STATE.resized(k.cpu.extent, k.arena);
+  state.context.area = k.initialState.resized(k.cpu.extent, k.arena);
   k.markSaved(state.context, LEGACY);
   state.context.flags = FPU_EN | FPU_VALID;
   state.initialised = true;
@@ -37,7 +37,7 @@ export function allocate(k: Kernel, failing: number): KernelState | undefined {
 
 /** kernel_fpu_begin. */
 export function begin(k: Kernel, state: KernelState | undefined, flags: number): void {
-  const { current: thread, out } = k;
+  const { current: thread, current: { lwpOwner }, out } = k;
   if (thread.inKernelUse) out.panic(RULE["kfpu.nested"], "kernel FPU use was begun twice");
 
   if (flags & KFPU_USE_LWP) {
@@ -48,7 +48,10 @@ export function begin(k: Kernel, state: KernelState | undefined, flags: number):
     thread.kernelOps = "lwp";
   } else if (flags & KFPU_NO_STATE) {
     out.assert(state === undefined, "kfpu == NULL");
-    save(k, thread);
+    if (thread.pinned?.inKernelUse && !k.ships("D22")) {
+      const registers = k.processor.registers.clone(k.arena);
+      thread.kept = { registers, flags: thread.pinned.context.flags };
+    } else if (lwpOwner) save(k, lwpOwner);
     initialiseRegisters(k);
   } else if (state) {
     if (state.owner) out.panic(RULE["kfpu.state-busy"], "the kernel FPU state is another thread's");
@@ -62,7 +65,7 @@ export function begin(k: Kernel, state: KernelState | undefined, flags: number):
     state.owner = thread;
     thread.kernelOps = state;
   }
-  if (hasLwp(thread.kind)) thread.context.flags |= FPU_KERNEL;
+  if (lwpOwner) lwpOwner.context.flags |= FPU_KERNEL;
   thread.inKernelUse = true;
   out.trace.note(RULE["kfpu.begin"]);
 }
@@ -83,18 +86,22 @@ export function end(k: Kernel, state: KernelState | undefined, flags: number): v
   }
   thread.inKernelUse = false;
   thread.kernelOps = undefined;
-  thread.context.flags &= ~(flags & KFPU_USE_LWP ? FPU_EN | FPU_KERNEL : FPU_KERNEL);
+  const { context } = thread.lwpOwner ?? thread;
+  context.flags &= ~(flags & KFPU_USE_LWP ? FPU_EN | FPU_KERNEL : FPU_KERNEL);
+  if (thread.kept) {
+    k.processor.registers.put(0, thread.kept.registers);
+    k.processor.touch(k.cpu.xcr0 & k.cpu.table.bits | LEGACY);
+    thread.pinned!.context.flags = thread.kept.flags;
+    thread.kept = undefined;
+  }
   out.trace.note(RULE["kfpu.end"]);
 }
 
-/** kernel_fpu_ctx_save, then kernel_fpu_no_swtch. */
+/** kernel_fpu_ctx_save. */
 export function saveKernelUse(k: Kernel): void {
   const { current: thread, out } = k;
   const { kernelOps } = thread;
-  if (kernelOps === undefined) {
-    if (thread.inKernelUse) out.panic(RULE["kfpu.no-switch"], "a switch during kernel FPU use");
-    return;
-  }
+  if (kernelOps === undefined) return;
   if (kernelOps === "lwp") {
     out.assert(!(thread.context.flags & FPU_VALID), "FPU_VALID is clear");
     save(k, thread);
@@ -110,7 +117,9 @@ export function saveKernelUse(k: Kernel): void {
 export function restoreKernelUse(k: Kernel): void {
   const thread = k.current;
   if (thread.kernelOps === undefined) return;
-  restore(k, thread.kernelOps === "lwp" ? thread.context : thread.kernelOps.context);
+  const { context } = thread.kernelOps === "lwp" ? thread : thread.kernelOps;
+  k.out.assert((context.flags & FPU_VALID) !== 0, "FPU_VALID is set");
+  restore(k, context);
   thread.inKernelUse = true;
   k.trace.note(RULE["kfpu.switch"]);
 }

@@ -18,12 +18,15 @@ import {
   loadRegisters,
   saveRegisters,
 } from "./hardware.ts";
-import { type Context, hasLwp, INITIAL_STATE, type Kernel, Thread } from "./state.ts";
+import { savedX87Word } from "./stale_x87.ts";
+import { type Context, hasLwp, type Kernel, Thread } from "./state.ts";
 
-/** fpxsave or xsave: unlike a context switch, these also run FNINIT. */
+/** fpxsave or xsave: unlike a context switch, these clear CR0.TS first, and run FNINIT after. */
 export function saveAndReset(k: Kernel, context: Context): void {
+  k.processor.taskSwitched = false;
   saveRegisters(k, context.area);
   resetX87Words(k.processor.registers);
+  k.processor.touch(X87);
   context.flags |= FPU_VALID;
 }
 
@@ -31,7 +34,7 @@ export function saveAndReset(k: Kernel, context: Context): void {
 export function save(k: Kernel, { context }: Thread): void {
   if (!isLive(context.flags)) return;
   saveAndReset(k, context);
-  k.current.needsUpdate = true;
+  (k.current.lwpOwner ?? k.current).needsUpdate = true;
   k.trace.note(RULE["thread.save-live"]);
 }
 
@@ -75,11 +78,8 @@ function inherit(k: Kernel, parent: Thread, child: Thread): void {
   save(k, parent);
   const from = parent.context.area;
   const { context } = child;
-  let fcw = from.get(FXSAVE.fcw);
-  if (!(k.savedBits(parent.context) & X87) && fcw !== FCW_HARDWARE && !k.ships("D13")) {
-    fcw = FCW_HARDWARE;
-  }
-  context.area.put(0, INITIAL_STATE.clip(0, context.area.length));
+  const fcw = savedX87Word(k, parent.context, "D13", FXSAVE.fcw, FCW_HARDWARE);
+  context.area.put(0, k.initialState.clip(0, context.area.length));
   context.area.set(FXSAVE.fcw, fcw);
   context.area.set(FXSAVE.mxcsr, from.get(FXSAVE.mxcsr) & ~EXCEPTIONS);
   k.markSaved(context, LEGACY);

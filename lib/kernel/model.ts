@@ -1,14 +1,14 @@
 // The model of fpu.c, behind the seam that a compiled fpu.c also fits.
-import { AT_386_FPINFO_FXSAVE, AT_386_FPINFO_XSAVE, XREGS_SLACK } from "../abi/constants.ts";
+import { AT_386_FPINFO_FXSAVE, AT_386_FPINFO_XSAVE, AVX, XREGS_SLACK } from "../abi/constants.ts";
 import type { Arena, Span } from "../base/bytes.ts";
-import type { Setup, ThreadKind } from "../cases/step.ts";
+import { type Setup, type Step, type ThreadKind, UNSET } from "../cases/step.ts";
 import { Outcome } from "../rules/outcome.ts";
 import { RULE } from "../rules/rules.ts";
 import { setcw, simdTrap, x87Trap } from "./exceptions.ts";
 import { getFpregs, setFpregs } from "./fpregs.ts";
 import { DEBUGGER, type Fpu, NO_STATE, type Variant } from "./seam.ts";
 import { copyin, copyout, setXsave, signalSize } from "./signal.ts";
-import { Kernel, type KernelState, Thread } from "./state.ts";
+import { Context, Kernel, type KernelState, Thread } from "./state.ts";
 import { preempt, switchIn, switchOut } from "./switches.ts";
 import type { UserMemory } from "./user_memory.ts";
 import { getXregs, xregsSize } from "./xregs_read.ts";
@@ -54,6 +54,8 @@ export class ModelFpu implements Fpu {
     return this.#threads[thread].needsUpdate;
   }
 
+  ownEntry(): undefined {}
+
   boot(setup: Setup, variant: Variant, arena: Arena): void {
     const first = this.#threads[this.current = 0] = new Thread("fork");
     const k = this.#kernel = new Kernel(setup, variant, arena, this.out, first);
@@ -83,12 +85,21 @@ export class ModelFpu implements Fpu {
   }
 
   preempt(): void {
-    preempt(this.#k);
+    preempt(this.#k, AVX);
   }
 
-  interleave(switches: number, schedule: readonly number[]): void {
-    this.#kernel.switches = switches;
-    this.#kernel.schedule = schedule;
+  pin(thread: number): void {
+    this.#threads[this.current].pinned = thread === UNSET ? undefined : this.#threads[thread];
+  }
+
+  beginStep(step: Step): void {
+    if (step.disturbance?.kind !== "switch") return;
+    this.#kernel.switchedStep = step;
+    this.#kernel.wasSwitched = true;
+  }
+
+  endStep(): void {
+    this.#kernel.switchedStep = undefined;
   }
 
   save(): void {
@@ -120,6 +131,10 @@ export class ModelFpu implements Fpu {
 
   simdTrap(): number {
     return simdTrap(this.#k);
+  }
+
+  xsaveEnabled(): boolean {
+    return this.#kernel.cpu.hasXsave;
   }
 
   xregsMaxSize(): number {
@@ -182,5 +197,17 @@ export class ModelFpu implements Fpu {
 
   kernelEnd(state: number, flags: number): void {
     kernelUse.end(this.#k, this.#state(state), flags);
+  }
+
+  enterGuest(area: Span): void {
+    this.save();
+    lifecycle.restore(this.#k, Object.assign(new Context(), { area }));
+  }
+
+  leaveGuest(area: Span): void {
+    const k = this.#k;
+    lifecycle.saveAndReset(k, Object.assign(new Context(), { area }));
+    lifecycle.restore(k, k.current.context);
+    k.trace.note(RULE["thread.guest"]);
   }
 }

@@ -40,6 +40,8 @@ function fault(
 
 /** fpu_signal_size. */
 export function signalSize(k: Kernel, thread: Thread): number {
+  const isUnstarted = thread === k.current && !(thread.context.flags & FPU_EN);
+  if (isUnstarted && !k.ships("D21")) return 0;
   verifyEnabled(k, thread);
   if (!k.cpu.hasXsave) return 0;
   save(k, thread);

@@ -1,21 +1,27 @@
 // What the modelled kernel remembers.
-import { FCW_ILLUMOS, LEGACY, MXCSR_INIT, X87 } from "../abi/constants.ts";
+import { LEGACY, X87 } from "../abi/constants.ts";
 import { FXSAVE, MIN_SAVE_AREA, XSAVE } from "../abi/structs.ts";
 import { type Arena, EMPTY, Span } from "../base/bytes.ts";
-import type { Setup, ThreadKind } from "../cases/step.ts";
+import type { Setup, Step, ThreadKind } from "../cases/step.ts";
 import { Processor } from "../cpu/processor.ts";
 import type { Cpu } from "../cpu/profiles.ts";
 import type { SiteName } from "../rules/defects.ts";
 import type { Outcome } from "../rules/outcome.ts";
 import { RULE } from "../rules/rules.ts";
 import type { Trace } from "../rules/trace.ts";
-import type { Variant } from "./seam.ts";
+import { type ControlWords, ILLUMOS_WORDS, type Variant } from "./seam.ts";
 
-/** avx_initial, whose first 512 bytes are sse_initial. Never written. */
-export const INITIAL_STATE: Span = Span.alloc(MIN_SAVE_AREA);
-INITIAL_STATE.set(FXSAVE.fcw, FCW_ILLUMOS);
-INITIAL_STATE.set(FXSAVE.mxcsr, MXCSR_INIT);
-INITIAL_STATE.set(XSAVE.xstate_bv, X87);
+/** avx_initial, whose first 512 bytes are sse_initial. */
+function initialState({ fcw, mxcsr }: ControlWords): Span {
+  const area = Span.alloc(MIN_SAVE_AREA);
+  area.set(FXSAVE.fcw, fcw);
+  area.set(FXSAVE.mxcsr, mxcsr);
+  area.set(XSAVE.xstate_bv, X87);
+  return area;
+}
+
+/** Never written. */
+export const INITIAL_STATE: Span = initialState(ILLUMOS_WORDS);
 
 /** fpu_ctx_t. */
 export class Context {
@@ -46,8 +52,17 @@ export class Thread {
   kernelOps: KernelState | "lwp" | undefined = undefined;
   /** T_KFPU. */
   inKernelUse = false;
+  /** For an interrupt thread, the one that it has interrupted. */
+  pinned: Thread | undefined = undefined;
+  /** What the fix of D22 keeps for that thread. */
+  kept: { readonly registers: Span; readonly flags: number } | undefined = undefined;
 
   constructor(readonly kind: ThreadKind) {}
+
+  /** Whose lwp t_lwp is. */
+  get lwpOwner(): Thread | undefined {
+    return hasLwp(this.kind) ? this : this.pinned?.lwpOwner;
+  }
 }
 
 export function isSystem(kind: ThreadKind): boolean {
@@ -61,9 +76,13 @@ export function hasLwp(kind: ThreadKind): boolean {
 export class Kernel {
   readonly cpu: Cpu;
   readonly processor: Processor;
-  /** As the fields of the step under way. */
-  switches = 0;
-  schedule: readonly number[] = [];
+  readonly initialState: Span;
+  /** The step under way, if the thread is switched out in the middle of it. */
+  switchedStep: Step | undefined = undefined;
+  /** There has been such a step, so the CPU may hold another thread's registers. */
+  wasSwitched = false;
+  /** A fix has set an x87 bit, where another fix might leave it clear. */
+  mayHaveClearX87 = false;
 
   constructor(
     readonly setup: Setup,
@@ -74,6 +93,9 @@ export class Kernel {
   ) {
     this.cpu = setup.cpu;
     this.processor = new Processor(setup.cpu, setup.hardware, arena);
+    this.initialState = variant.initial === ILLUMOS_WORDS
+      ? INITIAL_STATE
+      : initialState(variant.initial);
   }
 
   get trace(): Trace {
@@ -85,9 +107,9 @@ export class Kernel {
     return this.arena.take(this.cpu.extent);
   }
 
-  /** Called where a known defect would make a difference: whether it does. */
-  ships(site: SiteName): boolean {
-    return ships(this.variant, this.out, site);
+  /** Called where a known defect lies: whether it is still there. It `shows` if it matters now. */
+  ships(site: SiteName, shows = true): boolean {
+    return ships(this.variant, this.out, site, shows);
   }
 
   /** The state bits of a saved context; FXSAVE always saves both of its components. */
@@ -106,8 +128,8 @@ export class Kernel {
   }
 }
 
-export function ships(variant: Variant, out: Outcome, site: SiteName): boolean {
-  if (variant.fixed.has(site)) return false;
-  out.trace.meet(site);
-  return true;
+export function ships(variant: Variant, out: Outcome, site: SiteName, shows = true): boolean {
+  const isThere = !variant.fixed.has(site);
+  out.trace.reach(site, isThere && shows);
+  return isThere;
 }

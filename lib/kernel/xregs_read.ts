@@ -8,7 +8,7 @@ import { roundUp, type Span } from "../base/bytes.ts";
 import { RULE } from "../rules/rules.ts";
 import { readLegacy } from "./fpregs.ts";
 import { save } from "./lifecycle.ts";
-import { type Context, INITIAL_STATE, type Kernel, type Thread } from "./state.ts";
+import type { Context, Kernel, Thread } from "./state.ts";
 
 function align(k: Kernel, offset: number, { readAlign }: Entry): number {
   const shipped = offset < readAlign ? readAlign : offset + offset % readAlign;
@@ -33,7 +33,7 @@ export function xregsSize(k: Kernel): number {
 function fillXsave(k: Kernel, context: Context, data: Span): void {
   const { flags } = context;
   if (!(flags & FPU_EN) && (!(flags & FPU_VALID) || k.ships("D16"))) {
-    data.put(0, INITIAL_STATE, 0, XSAVE.sizeof);
+    data.put(0, k.initialState, 0, XSAVE.sizeof);
     return k.trace.note(RULE["xregs.read-unstarted"]);
   }
   readLegacy(k, context, data);
@@ -43,7 +43,7 @@ function fillXsave(k: Kernel, context: Context, data: Span): void {
 export function getXregs(k: Kernel, thread: Thread, xregs: Span): void {
   const { context } = thread;
   const { cpu } = k;
-  if (isLive(context.flags) && (thread === k.current || k.ships("D3.read"))) {
+  if (isLive(context.flags)) {
     k.verifyOwn(thread);
     save(k, thread);
   }

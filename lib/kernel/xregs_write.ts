@@ -82,12 +82,11 @@ function checkTypes({ trace, cpu }: Kernel, xregs: Span): void {
 
 /** fpu_proc_xregs_xsave_set's choice of MXCSR. */
 function storedMxcsr(k: Kernel, bv: number, written: number): number {
-  if (bv & LEGACY || k.variant.fixed.has("D18")) {
-    return maskedMxcsr(k, written, RULE["xregs.mxcsr-masked"]);
-  }
-  if (written !== MXCSR_INIT) k.ships("D18");
+  const isIgnored = !(bv & LEGACY) && k.ships("D18", written !== MXCSR_INIT);
+  const isZeroed = !(bv & (LEGACY | AVX)) && k.ships("D6.xregs", isIgnored);
+  if (!isIgnored) return maskedMxcsr(k, written, RULE["xregs.mxcsr-masked"]);
   if (bv & AVX) k.trace.note(RULE["xregs.mxcsr-default"]);
-  else if (k.ships("D6.xregs")) {
+  if (isZeroed) {
     k.trace.note(RULE["xregs.mxcsr-zero"]);
     return 0;
   }
@@ -102,8 +101,8 @@ function newSaveArea(k: Kernel, xregs: Span, placements: readonly Placement[]): 
   area.set(FXSAVE.mxcsr, storedMxcsr(k, bv, xsave.get(FXSAVE.mxcsr)));
   area.set(XSAVE.xstate_bv, bv);
   for (const component of k.cpu.components) {
-    if (!(bv & component.bits)) continue;
-    area.put(k.cpu.offsets[component.index], lastEntry(xregs, placements, component)!);
+    const data = bv & component.bits ? lastEntry(xregs, placements, component) : undefined;
+    if (data) area.put(k.cpu.offsets[component.index], data);
   }
 
   const repeated = placements.some(({ entry }, i) =>

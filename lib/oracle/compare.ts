@@ -1,12 +1,11 @@
 // Whether a step did what was expected, and if not, which field or register differs.
-import { type Field, hex, type Span } from "../base/bytes.ts";
+import { type Field, hex, Span } from "../base/bytes.ts";
 import { describeValue } from "../buffers/bit_names.ts";
 import { fieldAt, mapBuffer } from "../buffers/map.ts";
-import { debuggerOf, type Expectation, type Setup, type Step, type Steps } from "../cases/step.ts";
+import { debuggerOf, type Expectation, type Setup, type Step } from "../cases/step.ts";
 import type { UndefinedRange } from "../cases/types.ts";
 import type { Variant } from "../kernel/seam.ts";
-import type { Outcome } from "../rules/outcome.ts";
-import { runCase } from "./machine.ts";
+import type { Observation, Outcome } from "../rules/outcome.ts";
 
 export interface Difference {
   /** The key of the answer. */
@@ -18,18 +17,17 @@ export interface Difference {
   readonly actual: string;
   /** For a number, the two values. */
   readonly values?: readonly [expected: bigint, actual: bigint];
-  /** For a field of a buffer, where it is. */
-  readonly place?: Field;
 }
 
 const BUFFERS = ["data", "ucontext"] as const;
 const SCALARS = ["value", "length", "sp", "preempt", "flags", "update", "ts"] as const;
 
-/** The quick test of the fuzzer's loop. False only means that firstDifference has to look. */
+/** The quick test of the fuzzer's loop. False only means that `differences` has to look. */
 export function isIdentical(a: Outcome, b: Outcome): boolean {
   return a.errno === b.errno && a.value === b.value && a.length === b.length && a.sp === b.sp &&
     a.flags === b.flags && a.update === b.update && a.ts === b.ts && a.preempt === b.preempt &&
-    b.assertions.length <= a.assertions.length && isSameBytes(a.data, b.data) &&
+    (b.isLive ?? a.isLive) === a.isLive && b.assertions.length <= a.assertions.length &&
+    isSameBytes(a.data, b.data) &&
     isSameBytes(a.ucontext, b.ucontext);
 }
 
@@ -37,35 +35,32 @@ function isSameBytes(a: Span | undefined, b: Span | undefined): boolean {
   return a === b || a !== undefined && b !== undefined && a.equals(b);
 }
 
-/** The oracle's outcome of a step twice over, with different junk in uninitialised memory. */
-export type Twins = readonly [Outcome, Outcome | undefined];
-
-/** Bytes are undefined exactly where a run with other junk gives other bytes. */
-export function shadowOf(variant: Variant): Variant {
-  return { fixed: variant.fixed, staleByte: 0 };
+/** Bytes are undefined exactly where a run with other junk in uninitialised memory gives others. */
+export function withOtherJunk(variant: Variant): Variant {
+  return { ...variant, staleByte: 0 };
 }
 
-/** Runs the shadow only if somebody asks. */
-export function lazyTwins(
-  c: Steps,
-  variant: Variant,
-  outcomes: readonly Outcome[],
-): (index: number) => Twins {
-  let shadow: Outcome[] | undefined;
-  return (index) => [outcomes[index], (shadow ??= runCase(c, shadowOf(variant)))[index]];
+/** `other` is the same step's outcome with other junk. Without an offset, it is about a number. */
+export function dependsOnJunk(
+  out: Outcome,
+  other: Outcome | undefined,
+  key: keyof Observation,
+  offset?: number,
+): boolean {
+  const [first, second] = [out[key], other?.[key]];
+  if (!(first instanceof Span && second instanceof Span)) {
+    return second !== undefined && first !== second;
+  }
+  return offset! < first.length &&
+    (offset! >= second.length || first.u8(offset!) !== second.u8(offset!));
 }
 
-function isUndefinedByte([a, b]: Twins, key: "data" | "ucontext", offset: number): boolean {
-  const [first, second] = [a?.[key], b?.[key]];
-  if (!first || !second || offset >= first.length) return false;
-  return offset >= second.length || first.u8(offset) !== second.u8(offset);
-}
-
-export function undefinedRanges(twins: Twins): UndefinedRange[] {
+export function undefinedRanges(out: Outcome, other: Outcome | undefined): UndefinedRange[] {
   const ranges: UndefinedRange[] = [];
-  for (const buffer of ["data", "ucontext"] as const) {
-    for (let offset = 0; offset < twins[0][buffer]!.length; offset++) {
-      if (!isUndefinedByte(twins, buffer, offset)) continue;
+  for (const buffer of BUFFERS) {
+    if (isSameBytes(out[buffer], other?.[buffer])) continue;
+    for (let offset = 0; offset < out[buffer]!.length; offset++) {
+      if (!dependsOnJunk(out, other, buffer, offset)) continue;
       const last = ranges.at(-1);
       if (last?.buffer === buffer && last.offset + last.length === offset) last.length++;
       else ranges.push({ buffer, offset, length: 1 });
@@ -88,39 +83,36 @@ function fieldsOf(
       return mapBuffer({ ...setup, kind: "fpregset", model: debuggerOf(step) }, bytes);
     case "registers.get":
     case "cpu.get":
+    case "guest.run":
       return setup.cpu.table.imageFields.filter((field) => bytes.has(field));
     default:
-      return mapBuffer({ ...setup, kind: "uc_xsave_t" }, bytes);
+      return mapBuffer({
+        ...setup,
+        kind: step.entry === "fpu_proc_xregs_get" ? "prxregset" : "uc_xsave_t",
+      }, bytes);
   }
 }
 
-function bufferDifference(
+function* bufferDifferences(
   key: "data" | "ucontext",
   expected: Span,
   actual: Span,
-  fields: () => readonly Field[],
+  fields: readonly Field[],
   isUndefined: (at: number) => boolean,
-): Difference | undefined {
-  if (expected.equals(actual)) return undefined;
+): Generator<Difference> {
   const shared = Math.min(expected.length, actual.length);
   for (let at = 0; at < shared; at++) {
     if (expected.u8(at) === actual.u8(at) || isUndefined(at)) continue;
-    const field = fieldAt(fields(), at);
-    if (!actual.has(field)) break;
-    const show = (bytes: Span) => describeValue(field.name, bytes.big(field));
-    return {
-      key,
-      field: field.name,
-      offset: at,
-      expected: show(expected),
-      actual: show(actual),
-      values: [expected.big(field), actual.big(field)],
-      place: field,
-    };
+    const field = fieldAt(fields, at);
+    if (!actual.has(field) || !expected.has(field)) break;
+    const values = [expected.big(field), actual.big(field)] as const;
+    const [wanted, got] = values.map((value) => describeValue(field.name, value));
+    yield { key, field: field.name, offset: at, expected: wanted, actual: got, values };
+    at = Math.max(at, field.offset + field.size - 1);
   }
-  if (expected.length === actual.length) return undefined;
+  if (expected.length === actual.length) return;
   const [field, size] = [`length of ${key}`, (bytes: Span) => `${bytes.length} bytes`];
-  return { key, field, expected: size(expected), actual: size(actual) };
+  yield { key, field, expected: size(expected), actual: size(actual) };
 }
 
 function showScalar(key: string, value: number | bigint | boolean): string {
@@ -136,57 +128,49 @@ export function withoutInternals(expected: Expectation, { op }: Step): Expectati
   return op === "kfpu.end" && flags === 0 ? { ...noticeable, ts } : noticeable;
 }
 
-/** Compares what both sides state. An ASSERT that does not fail is never held against a target. */
-export function firstDifference(
+/**
+ * Compares what both sides state, a field at a time. `failures` is how many ASSERTs are expected to
+ * fail, and one that does not is never held against a target.
+ */
+export function* differences(
   expected: Expectation,
   actual: Outcome,
   step: Step,
   setup: Setup,
-  twins: () => Twins,
-): Difference | undefined {
-  if (expected.errno !== undefined && expected.errno !== actual.errno) {
-    return { key: "errno", field: "errno", expected: expected.errno, actual: actual.errno };
+  isUndefined: (key: keyof Observation, offset?: number) => boolean = () => false,
+  failures: number = expected.assertion ? Infinity : 0,
+): Generator<Difference> {
+  const isStated = Object.values(expected).some((value) => value !== undefined);
+  const errno = expected.errno ?? (actual.fatal && isStated ? "an answer" : actual.errno);
+  if (errno !== actual.errno) {
+    return yield { key: "errno", field: "errno", expected: errno, actual: actual.errno };
   }
-  if (actual.fatal) {
-    if (expected.errno !== undefined || Object.keys(expected).length === 0) return undefined;
-    return { key: "errno", field: "errno", expected: "an answer", actual: actual.errno };
-  }
+  if (actual.fatal) return;
   for (const key of BUFFERS) {
     const [want, got] = [expected[key], actual[key]];
-    if (!want || !got) continue;
-    const isUndefined = (at: number) =>
-      isUndefinedByte(twins(), key, at) ||
-      (expected.undefined ?? []).some(({ buffer, offset, length }) =>
+    if (!want || !got || want.equals(got)) continue;
+    const isMarked = (at: number) =>
+      expected.undefined?.some(({ buffer, offset, length }) =>
         buffer === key && offset <= at && at < offset + length
       );
-    const difference = bufferDifference(
-      key,
-      want,
-      got,
-      () => fieldsOf(key, step, setup, want),
-      isUndefined,
-    );
-    if (difference) return difference;
+    const fields = fieldsOf(key, step, setup, want);
+    yield* bufferDifferences(key, want, got, fields, (at) => isMarked(at) || isUndefined(key, at));
   }
   for (const key of SCALARS) {
     const [want, got] = [expected[key], actual[key]];
-    if (want === undefined || got === undefined || want === got) continue;
-    const [first, second] = twins();
-    if (first && second && first[key] !== second[key]) continue;
-    return {
+    if (want === undefined || got === undefined || want === got || isUndefined(key)) continue;
+    const values = [BigInt(want), BigInt(got)] as const;
+    yield {
       key,
       field: key,
       expected: showScalar(key, want),
       actual: showScalar(key, got),
-      values: [BigInt(want), BigInt(got)],
+      values,
     };
   }
-  const allowed = !expected.assertion || actual.assertions.length === 0
-    ? 0
-    : twins()[0]?.assertions.length || 1;
-  if (expected.assertion !== undefined && actual.assertions.length > allowed) {
-    const wanted = allowed === 0 ? "to hold" : `only ${allowed} to fail`;
-    return {
+  if (expected.assertion !== undefined && actual.assertions.length > failures) {
+    const wanted = failures === 0 ? "to hold" : `only ${failures} to fail`;
+    yield {
       key: "assertion",
       field: "ASSERT",
       expected: wanted,

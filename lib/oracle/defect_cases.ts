@@ -51,7 +51,6 @@ function recipes(): Record<SiteName, Recipe> {
     "D1.fxsave": [fxsave, fpregs({ mxcsr: 0x80001f80 }), read, run],
     "D2": [{}, xregs(0x7, {}), { op: "context.get", at: 0x10000n, size: 16 }],
     "D3.write": [fxsave, xregs(0x3, {})],
-    "D3.read": [{}, { op: "thread.resume" }, { op: "xregs.get" }],
     "D4": [ilp32, fpregs({}, "ilp32"), read],
     "D5": [{}, { op: "context.get", at: 0x10000n, size: 16 }],
     "D6.xregs": [{}, xregs(0, {}), run, read],
@@ -81,6 +80,18 @@ function recipes(): Record<SiteName, Recipe> {
     "D19.fxsave": [fxsave, setcw, run],
     "D20.xsave": [{}, ...trap, run],
     "D20.fxsave": [fxsave, ...trap, run],
+    "D21": [{}, ...agent, { op: "signal.deliver" }],
+    "D22": [
+      {},
+      { op: "thread.create", thread: 1, kind: "interrupt" },
+      { ...begin, mode: "no-state" },
+      setRegister("xmm0", 1),
+      { op: "thread.switch", thread: 1 },
+      { ...begin, mode: "no-state" },
+      { op: "kfpu.end", mode: "no-state" },
+      { op: "thread.switch", thread: 0 },
+      run,
+    ],
   };
 }
 

@@ -1,17 +1,10 @@
 // Runs a case's steps through the callers, on the model of fpu.c or on a compiled one.
 import { type Arena, EMPTY, lasting } from "../base/bytes.ts";
 import { getContext, setContext } from "../callers/context.ts";
+import { isMisuse } from "../callers/misuse.ts";
 import { getRegisters, peekRegisters, setRegisters } from "../callers/running_code.ts";
 import { System } from "../callers/system.ts";
-import {
-  type Case,
-  isOfDebugger,
-  NO_SCHEDULE,
-  type Setup,
-  type Step,
-  type Steps,
-  UNSWITCHED,
-} from "../cases/step.ts";
+import { isOfDebugger, type Setup, type Step, type Steps, UNSET } from "../cases/step.ts";
 import { Panic } from "../facilities/console.ts";
 import { ModelFpu } from "../kernel/model.ts";
 import { type Fpu, SHIPPED, type Variant } from "../kernel/seam.ts";
@@ -82,6 +75,8 @@ function perform(system: System, step: Step): string {
       return kernelCode.endKernelUse(system, step);
     case "kernel.call":
       return kernelCode.callEntryPoint(system, step);
+    case "guest.run":
+      return kernelCode.runGuest(system);
     case "client.decode":
     case "client.encode":
       return system.impossible();
@@ -89,26 +84,31 @@ function perform(system: System, step: Step): string {
 }
 
 function performAsImposed(system: System, step: Step): string {
-  const { imposed } = step;
-  if (!imposed || "waived" in imposed) {
-    system.trace.waived = imposed?.waived;
-    return perform(system, step);
-  }
-  if (isOfDebugger(step)) system.threadOf(step);
+  const { errno, after = 0, waived } = step.imposed!;
+  system.trace.waived = waived;
+  if (errno === undefined) return perform(system, step);
+  if (after > 0) perform(system, step.with({ data: step.data.clip(0, after) }));
+  else if (isOfDebugger(step)) system.threadOf(step);
   else system.wake();
   if (step.op === "signal.return") system.task.frames.pop();
-  return imposed.errno;
+  return errno;
 }
 
-function performWithSwitches(system: System, step: Step): string {
-  threads.settleBefore(system);
-  if (system.mayBeSwitched && step.schedule !== UNSWITCHED) {
-    system.fpu.interleave(step.switches, step.schedule);
-  }
-  const errno = performAsImposed(system, step);
-  system.fpu.interleave(0, NO_SCHEDULE);
-  system.fpu.current = system.current;
-  threads.settle(system);
+/** Two switches before a step that may have some, and two after, make up for those within it. */
+function performWhole(system: System, step: Step): string {
+  const { fpu } = system;
+  const { switches, imposed, disturbance } = step;
+  if (switches > 0) threads.settleBefore(system);
+  fpu.beginStep(
+    disturbance?.kind === "switch" && !system.mayBeSwitched
+      ? step.with({ disturbance: undefined })
+      : step,
+  );
+  const errno = imposed ? performAsImposed(system, step) : perform(system, step);
+  fpu.endStep();
+  fpu.current = system.current;
+  if (switches > 0) threads.settle(system);
+  if (imposed?.isLive !== undefined) threads.setLiveness(system, imposed.isLive);
   return errno;
 }
 
@@ -145,20 +145,30 @@ export class Machine {
     if (out.fatal) return out;
     if (system.variant.recordsInputs) out.trace.inputs = [];
     fpu.current = system.subject = system.current;
+    out.trace.isMisuse = isMisuse(system, step);
     try {
-      out.errno = step.switches > 0
-        ? performWithSwitches(system, step)
-        : performAsImposed(system, step);
+      out.errno = performWhole(system, step);
     } catch (thrown) {
-      recordStop(out, thrown);
+      // The model relies on its checks, and may read past a buffer once one is waived.
+      recordStop(
+        out,
+        step.imposed?.waived && thrown instanceof Error ? new Crash(thrown.message) : thrown,
+      );
       return out;
     }
+    // A step that the callers turn away never gets to fpu.c.
+    if (out.errno === "EPERM") out.trace.isMisuse = false;
     if (out.trace.rules.length === 0) out.trace.note(RULE["step.done"]);
-    if (system.tasks[system.subject]) {
-      out.flags = fpu.flags(system.subject);
-      out.update = fpu.needsUpdate(system.subject);
+    // An interrupt thread has the lwp of the thread that it interrupted.
+    const owner = system.pinned !== UNSET && system.subject === system.current
+      ? system.pinned
+      : system.subject;
+    if (system.tasks[owner]) {
+      out.flags = fpu.flags(owner);
+      out.update = fpu.needsUpdate(owner);
     }
     out.ts = fpu.taskSwitched;
+    out.isLive = threads.liveness(system);
     return out;
   }
 }
@@ -176,36 +186,6 @@ export function runCase(
     const outcome = machine.step(step);
     outcomes.push(outcome);
     if (outcome.fatal) break;
-  }
-  return outcomes;
-}
-
-/** The case with one step's switches taken in one way. */
-export function scheduled<T extends Pick<Case, "steps">>(
-  c: T,
-  index: number,
-  schedule: readonly number[],
-): T {
-  const steps = c.steps.map((step, i) =>
-    step.switches > 0 ? step.with({ schedule: i === index ? schedule : UNSWITCHED }) : step
-  );
-  return { ...c, steps };
-}
-
-/** Runs the case, and then again for each interleaving that a step offers. */
-export function exploreCase(
-  c: Steps,
-  variant: Variant,
-  arena: Arena,
-  fpu: Fpu,
-): Outcome[] {
-  const outcomes = runCase(c, variant, arena, fpu);
-  for (let i = 0; i < outcomes.length; i++) {
-    const { interleavings } = outcomes[i];
-    if (!interleavings) continue;
-    for (const one of interleavings) {
-      one.outcomes = runCase(scheduled(c, i, one.schedule), variant, arena, fpu);
-    }
   }
   return outcomes;
 }

@@ -99,7 +99,7 @@ const COMMANDS = [
   fc.constant(command("exec", (own, take) => {
     take({ op: "thread.exec" });
     Object.assign(own, fresh());
-  })),
+  }, ({ threads }) => threads.size === 1)),
   fc.constant(command("fpsetcw", (own, take) => {
     take({ op: "thread.setcw", fcw: 0x27f, mxcsr: 0x3f80 });
     Object.assign(own.registers, { fcw: 0x27fn, mxcsr: 0x3f80n });

@@ -15,7 +15,7 @@ import { ModelFpu } from "../kernel/model.ts";
 import { SHIPPED } from "../kernel/seam.ts";
 import { defectsOf, sitesOf } from "../rules/defects.ts";
 import { OK, type Outcome } from "../rules/outcome.ts";
-import { shadowOf, undefinedRanges } from "./compare.ts";
+import { undefinedRanges, withOtherJunk } from "./compare.ts";
 import { Machine } from "./machine.ts";
 
 /** A check that a buffer failed. */
@@ -40,7 +40,7 @@ export interface Verdict extends Answer {
   rules: string[];
   /** For a refused step, the check that it failed first. */
   refusal?: Refusal;
-  /** What to do, where a refusal or panic comes only of the thread not being stopped. */
+  /** What to do, where a refusal comes only of the thread not being stopped. */
   hint?: string;
   /** The known defects that made a difference. */
   defects: string[];
@@ -50,6 +50,7 @@ export interface Verdict extends Answer {
   console: ConsoleMessage[];
 }
 
+const NEED_A_STOP = ["proc.stopped", "xregs.read-stopped"];
 const RUNNING_HINT = "The thread is running, as it is after setRegisters() or registers(). " +
   'Take the step { op: "thread.stop" } first, as a debugger would.';
 
@@ -77,7 +78,6 @@ export class Oracle {
   /** Runs alongside with other junk in uninitialised memory, to show which bytes are undefined. */
   #shadow: Machine | undefined;
   #panicked = false;
-  #wasRunning = false;
 
   /** Throws an InputError for a profile or option that makes no sense. */
   constructor(options: OracleOptions = {}) {
@@ -86,13 +86,12 @@ export class Oracle {
     const variant = { ...SHIPPED, fixed: sitesOf(fixed) };
     this.#setup = readSetup({ ...options, cpu, model });
     this.#machine = new Machine(new ModelFpu(), this.#setup, variant, lasting);
-    this.#shadow = new Machine(new ModelFpu(), this.#setup, shadowOf(variant), lasting);
+    this.#shadow = new Machine(new ModelFpu(), this.#setup, withOtherJunk(variant), lasting);
   }
 
   /** Takes one step. Any bytes give a verdict; only a malformed step, or one after a panic, throws. */
   step(step: CaseStep): Verdict {
-    const twins = this.#run(readStep(step, this.#setup));
-    const [out] = twins;
+    const [out, other] = this.#run(readStep(step, this.#setup));
     const [fault] = out.trace.faults;
     return {
       ...plain<Answer>(observed(out)),
@@ -100,9 +99,9 @@ export class Oracle {
       rule: out.trace.rule.id,
       rules: out.trace.rules.map(({ id }) => id),
       ...fault && { refusal: { ...fault, rule: fault.rule.id } },
-      ...out.trace.peeks && (out.fatal || out.errno === "EBUSY") && { hint: RUNNING_HINT },
+      ...fault && NEED_A_STOP.includes(fault.rule.id) && !step.self && { hint: RUNNING_HINT },
       defects: defectsOf(out.trace.defects),
-      undefined: undefinedRanges(twins),
+      undefined: undefinedRanges(out, other),
       console: out.console?.messages ?? [],
     };
   }
@@ -133,16 +132,11 @@ export class Oracle {
 
   #run(step: Step): readonly [Outcome, Outcome | undefined] {
     if (this.#panicked) {
-      throw new InputError(
-        `Cannot take a step: the modelled kernel has panicked${
-          this.#wasRunning ? `. ${RUNNING_HINT}` : ""
-        }`,
-      );
+      throw new InputError("Cannot take a step: the modelled kernel has panicked");
     }
-    const twins = [this.#machine.step(step), this.#shadow?.step(step)] as const;
-    this.#panicked = twins[0].fatal;
-    this.#wasRunning = twins[0].trace.peeks;
-    if (twins[1]?.fatal) this.#shadow = undefined;
-    return twins;
+    const [out, other] = [this.#machine.step(step), this.#shadow?.step(step)];
+    this.#panicked = out.fatal;
+    if (other?.fatal) this.#shadow = undefined;
+    return [out, other];
   }
 }

@@ -18,7 +18,7 @@ export interface Defect {
   readonly inFpuC: boolean;
 }
 
-/** What a broken property was about; `later` is any component past AVX. A defect excuses only those that it lists. */
+/** What a field or a broken property is about; `later` is any component past AVX. */
 export type Aspect =
   | "x87"
   | "mxcsr"
@@ -39,7 +39,19 @@ export type Aspect =
 
 const EVERY_REGISTER: Aspect[] = ["x87", "mxcsr", "xmm", "ymm", "later", "status"];
 
-const TABLE: readonly (Defect & { readonly breaks: readonly Aspect[] })[] = [{
+/** How far a defect's consequences go, and so how far a fix of it may differ from the oracle's. */
+export interface Reach {
+  /** The properties that it can break, and the fields that it can change. */
+  readonly breaks: readonly Aspect[];
+  /** It can change any later answer, such as a size or which thread has state. */
+  readonly changesAnything?: boolean;
+  /** Refusing the step is one way to fix it. */
+  readonly mayBeRefused?: boolean;
+  /** What it shows is whatever bytes were left lying there. */
+  readonly showsLeftovers?: boolean;
+}
+
+const TABLE: readonly (Defect & Reach)[] = [{
   id: "D1",
   title: "MXCSR is stored unmasked",
   source: "fpu_set_fpregset",
@@ -48,6 +60,7 @@ const TABLE: readonly (Defect & { readonly breaks: readonly Aspect[] })[] = [{
   corrected: "MXCSR is ANDed with sse_mxcsr_mask.",
   inFpuC: true,
   breaks: ["mxcsr", "fault"],
+  mayBeRefused: true,
 }, {
   id: "D2",
   title: "The preemption count goes negative",
@@ -58,12 +71,13 @@ const TABLE: readonly (Defect & { readonly breaks: readonly Aspect[] })[] = [{
   breaks: ["preempt", "assertion"],
 }, {
   id: "D3",
-  title: "xregs can panic the kernel",
-  source: "fpu_proc_xregs_max_size, fpu_proc_xregs_get",
-  shipped: "PCSXREG without XSAVE, and a read of a thread running elsewhere, each fail a VERIFY.",
-  corrected: "The write gets EINVAL, and the read gives the state as last saved.",
+  title: "A write of xregs can panic the kernel",
+  source: "fpu_proc_xregs_max_size",
+  shipped: "PCSXREG without XSAVE fails a VERIFY.",
+  corrected: "The write gets EINVAL.",
   inFpuC: true,
   breaks: ["panic"],
+  mayBeRefused: true,
 }, {
   id: "D4",
   title: "Kernel stack bytes become registers",
@@ -72,6 +86,7 @@ const TABLE: readonly (Defect & { readonly breaks: readonly Aspect[] })[] = [{
   corrected: "Those bytes are zero.",
   inFpuC: false,
   breaks: ["xmm", "stale"],
+  showsLeftovers: true,
 }, {
   id: "D5",
   title: "Kernel bytes reach a ucontext",
@@ -80,6 +95,7 @@ const TABLE: readonly (Defect & { readonly breaks: readonly Aspect[] })[] = [{
   corrected: "Those bytes are zero.",
   inFpuC: false,
   breaks: ["stale"],
+  showsLeftovers: true,
 }, {
   id: "D6",
   title: "MXCSR becomes 0",
@@ -89,6 +105,8 @@ const TABLE: readonly (Defect & { readonly breaks: readonly Aspect[] })[] = [{
   corrected: "MXCSR becomes 0x1f80.",
   inFpuC: true,
   breaks: ["mxcsr"],
+  changesAnything: true,
+  mayBeRefused: true,
 }, {
   id: "D7",
   title: "Reads hide MXCSR",
@@ -105,15 +123,18 @@ const TABLE: readonly (Defect & { readonly breaks: readonly Aspect[] })[] = [{
   corrected: "FPU_VALID is set, so the thread starts with that state.",
   inFpuC: true,
   breaks: EVERY_REGISTER,
+  changesAnything: true,
+  mayBeRefused: true,
 }, {
   id: "D9",
   title: "AVX-512 registers survive exec",
   source: "fpinit",
-  shipped: "Initialising the FPU leaves the opmask and zmm registers of whoever ran last. " +
-    "This is known only for float.s as of 2018, as no later copy was found.",
+  shipped: "Initialising the FPU leaves the opmask and zmm registers of whoever ran last.",
   corrected: "Every enabled component is initialised.",
   inFpuC: false,
   breaks: ["later"],
+  changesAnything: true,
+  showsLeftovers: true,
 }, {
   id: "D10",
   title: "Negative zero gets the wrong tag",
@@ -130,6 +151,7 @@ const TABLE: readonly (Defect & { readonly breaks: readonly Aspect[] })[] = [{
   corrected: "The offset is rounded up.",
   inFpuC: true,
   breaks: ["layout"],
+  changesAnything: true,
 }, {
   id: "D12",
   title: "Kernel heap bytes reach fpregs",
@@ -139,6 +161,7 @@ const TABLE: readonly (Defect & { readonly breaks: readonly Aspect[] })[] = [{
   corrected: "The area is zeroed under both mechanisms.",
   inFpuC: true,
   breaks: ["stale"],
+  showsLeftovers: true,
 }, {
   id: "D13",
   title: "A child inherits a stale FCW",
@@ -147,6 +170,7 @@ const TABLE: readonly (Defect & { readonly breaks: readonly Aspect[] })[] = [{
   corrected: "With the bit clear, the child gets 0x37f.",
   inFpuC: true,
   breaks: ["x87"],
+  showsLeftovers: true,
 }, {
   id: "D14",
   title: "Stale x87 registers come back",
@@ -155,6 +179,7 @@ const TABLE: readonly (Defect & { readonly breaks: readonly Aspect[] })[] = [{
   corrected: "The bytes are initialised first.",
   inFpuC: true,
   breaks: ["x87", "status"],
+  showsLeftovers: true,
 }, {
   id: "D15",
   title: "A SIMD trap reports a stale status",
@@ -163,6 +188,7 @@ const TABLE: readonly (Defect & { readonly breaks: readonly Aspect[] })[] = [{
   corrected: "With the bit clear, status is 0.",
   inFpuC: true,
   breaks: ["status"],
+  showsLeftovers: true,
 }, {
   id: "D16",
   title: "xregs hides state written before the first run",
@@ -172,6 +198,7 @@ const TABLE: readonly (Defect & { readonly breaks: readonly Aspect[] })[] = [{
   corrected: "The saved state is reported.",
   inFpuC: true,
   breaks: EVERY_REGISTER,
+  changesAnything: true,
 }, {
   id: "D17",
   title: "Reusing a kernel state fails an ASSERT",
@@ -208,22 +235,65 @@ const TABLE: readonly (Defect & { readonly breaks: readonly Aspect[] })[] = [{
   corrected: "No switch loses a write. Any guard that achieves this will do.",
   inFpuC: true,
   breaks: ["x87", "status"],
+}, {
+  id: "D21",
+  title: "A signal for a thread that has not run panics the kernel",
+  source: "fpu_signal_size",
+  shipped: "A new lwp takes signals before fp_seed has run. So an agent lwp that a debugger " +
+    "gives a caught signal fails the VERIFY of FPU_EN.",
+  corrected: "The size is 0, and the frame has no FPU state.",
+  inFpuC: true,
+  breaks: ["panic"],
+  changesAnything: true,
+}, {
+  id: "D22",
+  title: "An interrupt destroys the kernel's registers",
+  source: "kernel_fpu_begin",
+  shipped:
+    "Nesting is checked only on curthread. An interrupt thread that uses the FPU, while the " +
+    "thread that it interrupted is using it in the kernel, overwrites that thread's registers " +
+    "and clears its FPU_KERNEL.",
+  corrected: "The interrupted thread gets its registers and flags back.",
+  inFpuC: true,
+  breaks: [...EVERY_REGISTER, "assertion", "fault", "unloaded"],
+  changesAnything: true,
 }];
 
 /** The known defects of illumos. */
-export const DEFECTS: readonly Defect[] = TABLE.map(({ breaks: _, ...defect }) => defect);
+export const DEFECTS: readonly Defect[] = TABLE.map(
+  ({ id, title, source, shipped, corrected, inFpuC }) => ({
+    id,
+    title,
+    source,
+    shipped,
+    corrected,
+    inFpuC,
+  }),
+);
 
 /** The places that can be fixed one at a time. */
 // deno-fmt-ignore
 const SITE_NAMES = [
-  "D1.xsave", "D1.fxsave", "D2", "D3.write", "D3.read", "D4", "D5", "D6.xregs", "D6.context", "D7",
-  "D8", "D9", "D10", "D11", "D12", "D13", "D14.fpsetcw", "D14.trap", "D15", "D16", "D17", "D18", "D19.xsave", "D19.fxsave", "D20.xsave", "D20.fxsave",
+  "D1.xsave", "D1.fxsave", "D2", "D3.write", "D4", "D5", "D6.xregs", "D6.context", "D7",
+  "D8", "D9", "D10", "D11", "D12", "D13", "D14.fpsetcw", "D14.trap", "D15", "D16", "D17", "D18", "D19.xsave", "D19.fxsave", "D20.xsave", "D20.fxsave", "D21", "D22",
 ] as const;
 export type SiteName = typeof SITE_NAMES[number];
 
 export type Sites = ReadonlySet<SiteName>;
 export const NO_SITES: Sites = new Set();
 export const ALL_SITES: Sites = new Set(SITE_NAMES);
+
+/** A name that stored options may have, for what has turned out to be no defect. */
+const WITHDRAWN = "D3.read";
+const BITS = new Map(SITE_NAMES.map((name, i) => [name, 1 << i]));
+
+export function bitOfSite(site: SiteName): number {
+  return BITS.get(site)!;
+}
+
+export function sitesIn(bits: number): SiteName[] {
+  return bits === 0 ? [] : SITE_NAMES.filter((_, i) => bits >> i & 1);
+}
 
 export function defectOfSite(site: string): string {
   return site.split(".")[0];
@@ -233,7 +303,13 @@ export function defectOfSite(site: string): string {
 export function sitesOf(ids: readonly string[]): Sites {
   return new Set(ids.flatMap((id) => {
     const names = SITE_NAMES.filter((name) => name === id || defectOfSite(name) === id);
-    if (names.length === 0) throw unknownName("defect", id, TABLE.map((defect) => defect.id));
+    if (names.length === 0 && id !== WITHDRAWN) {
+      throw unknownName(
+        "defect",
+        id,
+        TABLE.map((defect) => defect.id),
+      );
+    }
     return names;
   }));
 }
@@ -253,6 +329,10 @@ export function siteNames(sites: Sites): string[] {
   );
 }
 
-export function canBreak(site: SiteName, aspect: Aspect): boolean {
-  return TABLE.find(({ id }) => id === defectOfSite(site))!.breaks.includes(aspect);
+const ROWS = new Map(
+  SITE_NAMES.map((site) => [site, TABLE.find(({ id }) => id === defectOfSite(site))!]),
+);
+
+export function defectAt(site: SiteName): Defect & Reach {
+  return ROWS.get(site)!;
 }

@@ -7,8 +7,26 @@ import { Trace } from "./trace.ts";
 export const OK = "OK";
 /** The kernel stopped itself. */
 export const PANIC = "PANIC";
-/** The implementation died, hung or misused memory. The oracle never answers this. */
+/** The implementation died, hung or misused memory. The oracle answers this only if a check is waived. */
 export const CRASH = "CRASH";
+
+/** A line of C, or as much of that as is known. */
+export interface Place {
+  readonly function: string;
+  readonly file?: string;
+  readonly line?: number;
+}
+
+/** What kind of PANIC or CRASH it was. A target other than an fpu.c says none of this. */
+export interface Stop {
+  /** The processor raised an exception, perhaps long after what caused it. */
+  readonly isException?: boolean;
+  /** Names the check that failed, the same way whatever the values. */
+  readonly check?: string;
+  readonly place?: Place;
+  /** Nothing went wrong: the thread waits for one that cannot run until later. */
+  readonly isBlocked?: boolean;
+}
 
 /** Thrown by a target for a CRASH. Not an Error, because a stack trace costs microseconds. */
 export class Crash {
@@ -36,14 +54,25 @@ export interface Observation {
   preempt?: number;
 }
 
-/** One way to switch a thread out during a step, and what the whole case then does. */
-export interface Interleaving {
-  /** For each switch, such as `fpu.c:1261, in fp_exec`. */
-  readonly places: readonly string[];
-  /** As Step.schedule. */
-  readonly schedule: readonly number[];
+/** Something that may befall a step: a switch, another thread in fpu.c, or a shortage of memory. */
+export interface Disturbance {
+  readonly kind: "switch" | "thread" | "shortage";
+  /** Where, in the terms of whoever offered it. If empty, nothing happens, and offers are made. */
+  readonly at: readonly number[];
+}
+
+/** The whole case again, with one step disturbed. */
+export interface Rerun extends Disturbance {
+  readonly places: readonly Place[];
+  /** For another thread: the variable that the two use, and whether they share a CPU. */
+  readonly variable?: string;
+  readonly isSameCpu?: boolean;
   outcomes: readonly Outcome[];
 }
+
+/** The bounds that can cut short the search for reruns. */
+export const BOUNDS = ["points", "pairs", "states", "accesses", "blocked"] as const;
+export type Bound = typeof BOUNDS[number];
 
 const NO_ASSERTIONS: readonly string[] = [];
 
@@ -64,12 +93,23 @@ export class Outcome implements Observation {
   reason = "";
   console: Console | undefined = undefined;
 
-  /** How many times the step was run again with a switch in it, to find the interleavings. */
-  reruns = 0;
+  stop: Stop | undefined = undefined;
+  /** Whether the current thread's state is in the CPU, where it could as well be saved. */
+  isLive: boolean | undefined = undefined;
   /** A client's answer to client.decode. */
   registers: Record<string, string | null> | undefined = undefined;
-  /** The switches inside this step after which something differs. */
-  interleavings: Interleaving[] | undefined = undefined;
+
+  /** The step used a variable that fpu.c writes, so another thread could get in its way. */
+  usesGlobals = false;
+  /** What that thread answered, if one ran. */
+  meanwhile: readonly Outcome[] | undefined = undefined;
+  /** The disturbances of this step after which something may differ. */
+  reruns: Rerun[] | undefined = undefined;
+  /** How many times the step was run again to find those, and which bounds were reached. */
+  rerunCount = 0;
+  bounds: readonly Bound[] | undefined = undefined;
+  /** Where a switch was tried. It is filled only if the variant records inputs. */
+  points: Place[] | undefined = undefined;
   /** Why it came out so. A compiled fpu.c adds nothing to this, though its callers do. */
   readonly trace: Trace = new Trace();
 
@@ -89,8 +129,15 @@ export class Outcome implements Observation {
   }
 
   panic(rule: NumberedRule, format: string, ...args: FormatArgument[]): void {
+    this.stop ??= { isException: false };
     this.trace.note(rule);
     this.speaker().cmnErr(CE_PANIC, format, ...args);
+  }
+
+  /** A panic that the processor brings about. */
+  raise(rule: NumberedRule, format: string, ...args: FormatArgument[]): void {
+    this.stop = { isException: true };
+    this.panic(rule, format, ...args);
   }
 
   speaker(): Console {

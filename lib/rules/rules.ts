@@ -33,6 +33,7 @@ const TABLE = {
   "proc.gone": ["ENOENT", "prlock", "The thread exists and has an lwp. This is all that PCNULL needs."],
   "proc.system": ["EBUSY", "pr_control", "A system process cannot be written to."],
   "proc.model": ["EOVERFLOW", "pr_control32", "A 32-bit debugger can only work on a 32-bit process."],
+  "proc.system-model": ["OK", "pr_read_fpregs", "A debugger of either model can read a system process."],
   "proc.stopped": ["EBUSY", "pr_control", "Only a stopped thread can be written to, so none can write to itself."],
   "proc.written": ["OK", "prwritectl", "Messages take effect in order, up to the first that fails."],
 
@@ -66,6 +67,7 @@ const TABLE = {
   "xregs.write-blank": ["OK", "fpu_proc_xregs_set", "A write to a thread that has no state yet does not mark the state valid."],
   "xregs.written": ["OK", "fpu_proc_xregs_set", "An accepted write replaces the whole save area, and keeps status and xstatus."],
   "xregs.read-without-xsave": ["OK", "pr_read_xregs", "The xregs file is empty when the kernel does not use XSAVE."],
+  "xregs.read-stopped": ["EBUSY", "pr_read_xregs", "The xregs of a thread that is not stopped can be read only by itself."],
   "xregs.read-past-end": ["OK", "pr_read_xregs", "A read at or past the end gives no bytes, and leaves the thread alone."],
   "xregs.read-unstarted": ["OK", "fpu_proc_xregs_xsave_fill", "Without FPU_EN, the XSAVE entry holds illumos's initial state."],
   "xregs.read-initial": ["OK", "fpu_proc_xregs_std_fill", "A component whose bit is clear reads as zeros."],
@@ -126,6 +128,9 @@ const TABLE = {
   "thread.enabled": ["PANIC", "fpu_signal_size", "Signal state is only taken from a thread with FPU_EN."],
   "thread.needs-xsave": ["PANIC", "fpu_set_xsave", "A whole save area is only stored when the kernel uses XSAVE."],
   "thread.exec": ["OK", "fp_exec", "exec loads FCW 0x137f and MXCSR 0x1f80, and clears x87, SSE and AVX registers."],
+  "thread.exec-alone": ["OK", "exec_args", "exec ends the other lwps of its process."],
+  "thread.interrupt": ["OK", "intr_thread_prolog", "An interrupt thread borrows the lwp of the thread that it interrupts, whose registers stay in the CPU."],
+  "thread.guest": ["OK", "hma_fpu_start_guest", "A guest runs with registers of its own, and the thread then has its own back."],
   "thread.inherit": ["OK", "fp_new_lwp", "A child inherits FCW and MXCSR's control bits, and nothing else."],
   "thread.created": ["OK", "fp_lwp_init", "A thread that inherits nothing starts without FPU_EN."],
   "thread.seed": ["OK", "fp_seed", "A thread without FPU_EN gets the initial state on its way to user mode."],
@@ -152,6 +157,7 @@ const TABLE = {
   "kfpu.state-busy": ["PANIC", "kernel_fpu_begin", "A kernel state serves one thread at a time."],
   "kfpu.lwp-system": ["PANIC", "kernel_fpu_begin", "KFPU_USE_LWP is for threads of a system process."],
   "kfpu.lwp-no-state": ["PANIC", "kernel_fpu_begin", "KFPU_USE_LWP takes no kernel state."],
+  "kfpu.interrupt-no-state": ["EPERM", HARNESS, "An interrupt thread may not sleep, so it can use the FPU only with KFPU_NO_STATE."],
   "kfpu.begin": ["OK", "kernel_fpu_begin", "The thread's own state is saved, and the kernel starts from the initial registers."],
   "kfpu.reinitialise": ["OK", "kernel_fpu_begin", "A kernel state that was saved into is reset before its next use."],
   "kfpu.switch": ["OK", "kernel_fpu_ctx_save", "The kernel's registers are saved and reloaded across a switch."],
@@ -184,3 +190,12 @@ export const RULE = Object.fromEntries(NUMBERED_RULES.map((rule) => [rule.id, ru
 
 /** Every rule, in the order of the kernel's checks. */
 export const RULES: readonly Rule[] = NUMBERED_RULES.map(({ index: _, ...rule }) => rule);
+
+/** Earlier releases lacked these, so a case that they stored may expect something else from here on. */
+export const CORRECTIONS: readonly NumberedRule[] = ([
+  "xregs.read-stopped",
+  "proc.system-model",
+  "thread.exec-alone",
+  "thread.interrupt",
+  "kfpu.interrupt-no-state",
+] as const).map((id) => RULE[id]);

@@ -1,6 +1,6 @@
 // The oracle's record of why a step came out as it did.
 import type { Span } from "../base/bytes.ts";
-import type { SiteName } from "./defects.ts";
+import { bitOfSite, type SiteName, sitesIn } from "./defects.ts";
 import { type NumberedRule, RULE } from "./rules.ts";
 
 /** A check that failed. */
@@ -20,7 +20,6 @@ export interface Input {
 
 const NO_RULES: NumberedRule[] = [];
 const NO_FAULTS: readonly Fault[] = [];
-const NO_DEFECTS: readonly SiteName[] = [];
 /** Past this many, further faults say only that the bytes are something else altogether. */
 const MAX_FAULTS = 32;
 
@@ -31,17 +30,24 @@ export class Trace {
   faults: readonly Fault[] = NO_FAULTS;
   /** The limits that were met exactly, as twice their rule's index, or missed by one, as 1 more. */
   edges: number[] | undefined = undefined;
-  /** The places where a known defect made a difference. */
-  defects: readonly SiteName[] = NO_DEFECTS;
+  /** As bits: the sites of known defects that the step came to, and those that made a difference. */
+  reached = 0;
+  met = 0;
   /** Filled only if the variant asks for it. */
   inputs: Input[] | undefined = undefined;
-  /** What the step does depends on whether a thread on the CPU happens to have its state saved. */
-  peeks = false;
+  /** For a control write whose inputs are recorded, where each message ends. */
+  messageEnds: number[] | undefined = undefined;
+  /** No correct kernel code would make this call in this state. */
+  isMisuse = false;
   /** The ids of the checks that are not made. */
   waived: readonly string[] | undefined = undefined;
 
   get rule(): NumberedRule {
     return this.faults[0]?.rule ?? this.rules[this.rules.length - 1] ?? RULE["step.done"];
+  }
+
+  get defects(): SiteName[] {
+    return sitesIn(this.met);
   }
 
   get refused(): boolean {
@@ -63,8 +69,10 @@ export class Trace {
     else this.rules.push(rule);
   }
 
-  meet(site: SiteName): void {
-    if (!this.defects.includes(site)) this.defects = [...this.defects, site];
+  reach(site: SiteName, makesDifference: boolean): void {
+    const bit = bitOfSite(site);
+    this.reached |= bit;
+    if (makesDifference) this.met |= bit;
   }
 
   /** Records a failed check, and returns the errno of the first. */

@@ -1,14 +1,6 @@
 // What each accepted read and write of a buffer promises.
 import { FCW_HARDWARE, SS_ONSTACK, UC_FPU, UC_XSAVE } from "../../../lib/abi/constants.ts";
-import {
-  FPREGS,
-  FPREGS32,
-  FXSAVE,
-  PRX,
-  STACK_PAD,
-  UCONTEXT,
-  UCX,
-} from "../../../lib/abi/structs.ts";
+import { FPREGS, FPREGS32, FXSAVE, PRX, STACK_PAD, UCONTEXT } from "../../../lib/abi/structs.ts";
 import type { Span } from "../../../lib/base/bytes.ts";
 import type { Step } from "../../../lib/cases/step.ts";
 import type { Outcome } from "../../../lib/rules/outcome.ts";
@@ -18,7 +10,9 @@ import type { Account, Ledger } from "./ledger.ts";
 export function xregsWritten(ledger: Ledger, account: Account, { data }: Step): void {
   const written = ledger.unknown().xregs(entriesListed(data), true);
   const writtenBack = account.lastXregs?.equals(data);
-  if (writtenBack && written.mxcsrOr !== undefined) written.mxcsr = written.mxcsrOr;
+  if (writtenBack) written.set({ mxcsr: written.parts.get("mxcsr")?.at(-1) });
+  // The status words are no part of the format, so a write may keep them or clear them.
+  account.known.or(ledger.unknown().set({ status: 0, xstatus: 0 }), ["status", "xstatus"]);
   ledger.wrote(account, written, writtenBack ? "read-write-read" : "write-then-read");
   account.reservedWritten = true;
 }
@@ -32,7 +26,7 @@ export function xregsRead(ledger: Ledger, account: Account, step: Step, out: Out
   );
   const whole = data.length >= PRX.sizeof && data.get(PRX.pr_size) === data.length &&
     data.get(PRX.pr_ninfo) === listed.length &&
-    listed.every(({ bytes }, i) => bytes.length === kinds[i]?.size);
+    listed.every(({ bytes, size }, i) => bytes.length === (kinds[i]?.size ?? size));
   ledger.check(whole, "well-formed", "size", "pr_size");
   listed.forEach(({ offset }, i) =>
     ledger.check(
@@ -89,12 +83,12 @@ export function contextWritten(ledger: Ledger, account: Account, { ucontext, mem
   const flags = ucontext.has(uc.uc_flags) ? ucontext.get(uc.uc_flags) : 0;
   const written = ledger.unknown();
   if (flags & UC_XSAVE && ucontext.has(uc.uc_xsave)) {
+    // Without UC_FPU, the x87 and SSE registers may be reset or kept.
+    written.initialX87(FCW_HARDWARE).initialSse().or(ledger.fresh()).or(account.known);
     account.known = ledger.unknown();
-    written.initialX87(FCW_HARDWARE).initialSse();
     // A uc_xsave_t that is spread over several regions is left for the next read to show.
     const [region] = memory;
-    const atStart = memory.length === 1 && region.at === ucontext.big(uc.uc_xsave);
-    if (atStart && region.data.length >= UCX.sizeof) written.ucx(region.data);
+    if (memory.length === 1 && region.at === ucontext.big(uc.uc_xsave)) written.ucx(region.data);
   }
   if (flags & UC_FPU && ucontext.has(uc.fpregs)) {
     written.fpregs(ucontext.part(uc.fpregs), true);
@@ -118,7 +112,7 @@ export function contextRead(ledger: Ledger, account: Account, step: Step, out: O
       "stale",
       "uc_pad",
     );
-    if (step.op === "signal.deliver" && !(ucontext.get(uc.uc_flags) & UC_XSAVE)) {
+    if (step.op === "signal.deliver" && !ledger.setup.cpu.hasXsave) {
       ledger.check(ucontext.part(uc.uc_xsave).isZero(), "no-stale-bytes", "stale", "uc_xsave");
     }
     if (ucontext.get(uc.uc_flags) & UC_FPU) {
@@ -128,7 +122,7 @@ export function contextRead(ledger: Ledger, account: Account, step: Step, out: O
   }
   if (data) {
     ledger.check((length ?? data.length) === data.length, "within-buffer", "size", "ucx_len");
-    if (data.length >= UCX.sizeof) seen.ucx(data);
+    seen.ucx(data);
   }
   ledger.read(account, seen);
 }

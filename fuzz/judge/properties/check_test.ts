@@ -9,8 +9,8 @@ import { runCase } from "../../../lib/oracle/machine.ts";
 import { Oracle } from "../../../lib/oracle/oracle.ts";
 import { ALL_SITES } from "../../../lib/rules/defects.ts";
 import type { Outcome } from "../../../lib/rules/outcome.ts";
-import { judge } from "../judge.ts";
-import { termsOf } from "../terms.ts";
+import { fails, judge } from "../judge.ts";
+import { contextOf } from "../terms.ts";
 import { checkProperties } from "./check.ts";
 import type { PropertyId } from "./list.ts";
 
@@ -82,9 +82,9 @@ for (const [property, [spoil, ...steps]] of Object.entries(FAULTS)) {
 
 Deno.test("a known defect does not hide another fault in the same register", () => {
   const c = cook("D1", [{}, s.setFpregs(s.RESERVED_MXCSR), s.getFpregs]);
-  const [expected, actual] = [runCase(c), runCase(c)];
-  assert.equal(judge(c, termsOf(), expected, actual).violation, undefined);
+  const actual = runCase(c);
+  const failing = () => judge(c, actual, contextOf()).problems.filter(fails);
+  assert.deepEqual(failing(), []);
   flip(27)(actual[1]);
-  const { mismatch, violation } = judge(c, termsOf(), expected, actual);
-  assert.deepEqual([mismatch?.field, violation?.property], ["mxcsr", "mxcsr-fits"]);
+  assert.ok(failing().some(({ violation }) => violation?.property === "mxcsr-fits"));
 });

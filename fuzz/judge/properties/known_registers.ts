@@ -5,11 +5,11 @@ import { type Component, type Entry, XSAVE_ENTRY } from "../../../lib/abi/compon
 import {
   AVX,
   FCW_HARDWARE,
-  FCW_ILLUMOS,
   MXCSR_INIT,
   PKRU,
   SSE,
   TILE_CONFIG_BIT,
+  UC_XSAVE_VERS,
   X87,
 } from "../../../lib/abi/constants.ts";
 import {
@@ -24,32 +24,38 @@ import {
 } from "../../../lib/abi/structs.ts";
 import type { StateTable } from "../../../lib/abi/table.ts";
 import { type Field, type Span, ZEROS } from "../../../lib/base/bytes.ts";
+import type { ControlWords } from "../../../lib/kernel/seam.ts";
 import type { Aspect } from "../../../lib/rules/defects.ts";
 
-type Maybe = number | undefined;
+type Value = number | Span;
 
-/** The bits that any processor gives back as they were loaded. */
-const FCW_BITS = 0x1f3f;
-const FSW_BITS = 0x7f7f;
+/** Each number, with what it is about and the bits that any processor gives back as they were loaded. */
+const WORDS = {
+  fcw: ["x87", 0x1f3f],
+  fsw: ["x87", 0x7f7f],
+  ftw: ["x87", ~0],
+  mxcsr: ["mxcsr", ~0],
+  status: ["status", 0x7f7f],
+  xstatus: ["mxcsr", ~0],
+} as const;
+type Word = keyof typeof WORDS;
 
 const HALF = FPREGS32.xmm.size;
-/** xmm is split, since 32-bit formats hold half. The components of the table follow these. */
-const XMM_BANKS: readonly Field[] = [
-  { name: "xmm0-7", offset: FXSAVE.xmm.offset, size: HALF },
-  { name: "xmm8-15", offset: FXSAVE.xmm.offset + HALF, size: HALF },
-];
-const [XMM_LOW, XMM_HIGH, FIRST_COMPONENT] = [0, 1, 2];
-const ZERO_HALF = ZEROS.slice(0, HALF);
+const [ZERO_HALF, ZERO_ST] = [ZEROS.slice(0, HALF), ZEROS.part(FXSAVE.st)];
+/** xmm is split, since 32-bit formats hold half. */
+const XMM_LOW: Field = { name: "xmm0-7", offset: FXSAVE.xmm.offset, size: HALF };
+export const XMM_HIGH: Field = { name: "xmm8-15", offset: FXSAVE.xmm.offset + HALF, size: HALF };
 
-/** The vector registers and declared components in a register image. */
+/** The vector registers and declared components in a register image, each by the name of its part. */
 export function banksOf({ components }: StateTable): Field[] {
-  return [...XMM_BANKS, ...components.map(({ image }) => image)];
+  return [XMM_LOW, XMM_HIGH, ...components.map(({ name, image }) => ({ ...image, name }))];
 }
 
 /** An entry of a prxregset, as the properties read one for themselves. */
 export interface Listed {
   readonly type: number;
   readonly offset: number;
+  readonly size: number;
   readonly bytes: Span;
 }
 
@@ -63,11 +69,12 @@ export function entriesListed(xregs: Span): Listed[] {
     at += PRX_INFO.sizeof
   ) {
     const row = xregs.slice(at);
-    const offset = row.get(PRX_INFO.pri_offset);
+    const [offset, size] = [row.get(PRX_INFO.pri_offset), row.get(PRX_INFO.pri_size)];
     listed.push({
       type: row.get(PRX_INFO.pri_type),
       offset,
-      bytes: xregs.clip(offset, row.get(PRX_INFO.pri_size)),
+      size,
+      bytes: xregs.clip(offset, size),
     });
   }
   return listed;
@@ -78,12 +85,6 @@ function mayHaveSettled({ bits }: Component, before: Span, now: Span): boolean {
   if (bits === PKRU) return before.clip(0, 4).equals(now.clip(0, 4)) && now.clip(4).isZero();
   // Which configurations load is the CPU's business.
   return bits === TILE_CONFIG_BIT && now.isZero();
-}
-
-const ZERO_ST = ZEROS.part(FXSAVE.st);
-
-function conflict(a: Maybe, b: Maybe, bits: number): boolean {
-  return a !== undefined && b !== undefined && ((a ^ b) & bits) !== 0;
 }
 
 /** The slots are 16 bytes apart in one format and 10 in the other, and padding does not count. */
@@ -97,104 +98,113 @@ function sameStack(a: Span, b: Span): boolean {
   return true;
 }
 
-/** Any part may be unknown. Spans refer to the buffers that they were seen in. */
+/** For each part that is known, the values that it may have. Spans refer to the buffers that they were seen in. */
 export class KnownRegisters {
-  fcw: Maybe = undefined;
-  fsw: Maybe = undefined;
-  tags: Maybe = undefined;
-  st: Span | undefined = undefined;
-  mxcsr: Maybe = undefined;
-  /** A second value for MXCSR, where the manuals allow either. */
-  mxcsrOr: Maybe = undefined;
-  status: Maybe = undefined;
-  xstatus: Maybe = undefined;
-  readonly banks: (Span | undefined)[] = [];
+  readonly parts: Map<string, readonly Value[]> = new Map();
 
   constructor(private readonly table: StateTable) {}
 
-  /** The registers after exec. */
-  static fresh(table: StateTable): KnownRegisters {
-    return new KnownRegisters(table).initialX87(FCW_ILLUMOS).initialSse().initialComponents();
-  }
-
-  initialX87(fcw: number): this {
-    this.fcw = fcw;
-    this.fsw = this.tags = 0;
-    this.st = ZERO_ST;
-    return this;
-  }
-
-  initialSse(): this {
-    this.mxcsr = MXCSR_INIT;
-    this.banks[XMM_LOW] = this.banks[XMM_HIGH] = ZERO_HALF;
-    return this;
-  }
-
-  initialComponents(): this {
-    for (const { index, size } of this.table.components) {
-      this.banks[FIRST_COMPONENT + index] = ZEROS.slice(0, size);
+  set(values: Record<string, Value | undefined>): this {
+    for (const name in values) {
+      const value = values[name];
+      if (value === undefined) this.parts.delete(name);
+      else this.parts.set(name, [value]);
     }
     return this;
   }
 
-  forgetX87(): void {
-    this.fcw = this.fsw = this.tags = undefined;
-    this.st = undefined;
+  /** Its value, if there is only one that it can have. */
+  certain<T extends Value = number>(name: string): T | undefined {
+    const [first, ...others] = this.parts.get(name) ?? [];
+    return others.every((other) => other === first) ? first as T : undefined;
+  }
+
+  /** Takes over whatever `other` knows. */
+  learn(other: KnownRegisters): this {
+    for (const [name, values] of other.parts) this.parts.set(name, values);
+    return this;
+  }
+
+  /** Where a kernel may choose: each of these parts may also be as in `other`. */
+  or(other: KnownRegisters, names: Iterable<string> = this.parts.keys()): this {
+    for (const name of [...names]) {
+      const [own, others] = [this.parts.get(name), other.parts.get(name)];
+      if (own && others) this.parts.set(name, [...new Set([...own, ...others])]);
+      else this.parts.delete(name);
+    }
+    return this;
   }
 
   /** Writes drop the MXCSR bits that the CPU lacks. */
   masked(mask: number): this {
-    if (this.mxcsr !== undefined) this.mxcsr &= mask;
-    if (this.mxcsrOr !== undefined) this.mxcsrOr &= mask;
+    const values = this.parts.get("mxcsr") as number[] | undefined;
+    if (values) this.parts.set("mxcsr", values.map((value) => value & mask));
     return this;
   }
 
+  initialX87(fcw: number): this {
+    return this.set({ fcw, fsw: 0, ftw: 0, "st0-7": ZERO_ST });
+  }
+
+  initialSse(mxcsr: number = MXCSR_INIT): this {
+    return this.set({ mxcsr, [XMM_LOW.name]: ZERO_HALF, [XMM_HIGH.name]: ZERO_HALF });
+  }
+
+  /** The registers of a new program. */
+  fresh({ fcw, mxcsr }: ControlWords): this {
+    for (const { name, size } of this.table.components) this.set({ [name]: ZEROS.slice(0, size) });
+    return this.initialX87(fcw).initialSse(mxcsr);
+  }
+
   legacy(bytes: Span): this {
-    this.fcw = bytes.get(FXSAVE.fcw);
-    this.fsw = bytes.get(FXSAVE.fsw);
-    this.tags = bytes.get(FXSAVE.ftw);
-    this.st = bytes.part(FXSAVE.st);
-    this.mxcsr = bytes.get(FXSAVE.mxcsr);
-    this.banks[XMM_LOW] = bytes.part(XMM_BANKS[XMM_LOW]);
-    this.banks[XMM_HIGH] = bytes.part(XMM_BANKS[XMM_HIGH]);
-    return this;
+    return this.set({
+      fcw: bytes.get(FXSAVE.fcw),
+      fsw: bytes.get(FXSAVE.fsw),
+      ftw: bytes.get(FXSAVE.ftw),
+      "st0-7": bytes.part(FXSAVE.st),
+      mxcsr: bytes.get(FXSAVE.mxcsr),
+      [XMM_LOW.name]: bytes.part(XMM_LOW),
+      [XMM_HIGH.name]: bytes.part(XMM_HIGH),
+    });
   }
 
   /** Either size of fpregset. Writing the 32-bit one should clear the registers that it lacks. */
   fpregs(bytes: Span, written: boolean): this {
-    const wide = bytes.length === FPREGS.sizeof;
-    this.status = bytes.get(wide ? FPREGS.status : FPREGS32.status);
-    this.xstatus = bytes.get(wide ? FPREGS.xstatus : FPREGS32.xstatus);
-    if (wide) return this.legacy(bytes);
-    this.fcw = bytes.get(FPREGS32.fcw);
-    this.fsw = bytes.get(FPREGS32.fsw);
-    this.tags = 0;
-    for (let i = 0, tags = bytes.get(FPREGS32.ftw); i < 8; i++, tags >>= 2) {
-      if (~tags & 3) this.tags |= 1 << i;
+    const { status, xstatus } = bytes.length === FPREGS.sizeof ? FPREGS : FPREGS32;
+    if (bytes.length === FPREGS.sizeof) this.legacy(bytes);
+    else {
+      let ftw = 0;
+      for (let i = 0; i < 8; i++) if (~bytes.get(FPREGS32.ftw) >> 2 * i & 3) ftw |= 1 << i;
+      this.set({
+        fcw: bytes.get(FPREGS32.fcw),
+        fsw: bytes.get(FPREGS32.fsw),
+        ftw,
+        "st0-7": bytes.part(FPREGS32.st),
+        mxcsr: bytes.get(FPREGS32.mxcsr),
+        [XMM_LOW.name]: bytes.part(FPREGS32.xmm),
+        [XMM_HIGH.name]: written ? ZERO_HALF : undefined,
+      });
     }
-    this.st = bytes.part(FPREGS32.st);
-    this.mxcsr = bytes.get(FPREGS32.mxcsr);
-    this.banks[XMM_LOW] = bytes.part(FPREGS32.xmm);
-    if (written) this.banks[XMM_HIGH] = ZERO_HALF;
-    return this;
+    return this.set({ status: bytes.get(status), xstatus: bytes.get(xstatus) });
   }
 
   image(bytes: Span, xcr0: number): this {
-    for (const { bits, image, index } of this.table.components) {
-      if (xcr0 & bits && bytes.has(image)) this.banks[FIRST_COMPONENT + index] = bytes.part(image);
+    this.legacy(bytes);
+    for (const { bits, image, name } of this.table.components) {
+      if (xcr0 & bits && bytes.has(image)) this.set({ [name]: bytes.part(image) });
     }
-    return this.legacy(bytes);
+    return this;
   }
 
-  /** A component that is absent is in its initial state. */
+  /** A component that is absent is in its initial state. The format is private, so another version is not read. */
   ucx(bytes: Span): this {
+    if (bytes.length < UCX.sizeof || bytes.get(UCX.ucx_vers) !== UC_XSAVE_VERS) return this;
     const bv = bytes.get(UCX.ucx_bv);
     let offset = UCX.sizeof;
-    for (const { bits, size, index } of this.table.components) {
-      const bank = FIRST_COMPONENT + index;
-      if (!(bv & bits)) this.banks[bank] = ZEROS.slice(0, size);
+    for (const { bits, size, name } of this.table.components) {
+      if (!(bv & bits)) this.set({ [name]: ZEROS.slice(0, size) });
       else if ((offset += size) <= bytes.length) {
-        this.banks[bank] = bytes.slice(offset - size, size);
+        this.set({ [name]: bytes.slice(offset - size, size) });
       }
     }
     return this;
@@ -209,10 +219,12 @@ export class KnownRegisters {
     const bv = written ? xsave.get(XSAVE.xstate_bv) : ~0;
     this.legacy(xsave);
     if (!(bv & X87)) this.initialX87(FCW_HARDWARE);
-    if (!(bv & SSE)) this.initialSse().mxcsrOr = xsave.get(FXSAVE.mxcsr);
+    // The manuals allow MXCSR to be either.
+    if (!(bv & SSE)) this.initialSse().parts.set("mxcsr", [MXCSR_INIT, xsave.get(FXSAVE.mxcsr)]);
     for (const component of this.table.components) {
-      const bank = FIRST_COMPONENT + component.index;
-      this.banks[bank] = bv & component.bits ? last(component) : ZEROS.slice(0, component.size);
+      this.set({
+        [component.name]: bv & component.bits ? last(component) : ZEROS.slice(0, component.size),
+      });
     }
     return this;
   }
@@ -220,50 +232,27 @@ export class KnownRegisters {
   /** Calls `report` for each part that both know, and know differently. */
   compare(
     seen: KnownRegisters,
-    report: (aspect: Aspect, what: string, value: number | Span) => void,
+    report: (aspect: Aspect, what: string, value: Value) => void,
   ): void {
-    if (conflict(this.fcw, seen.fcw, FCW_BITS)) report("x87", "fcw", seen.fcw!);
-    if (conflict(this.fsw, seen.fsw, FSW_BITS)) report("x87", "fsw", seen.fsw!);
-    if (conflict(this.tags, seen.tags, ~0)) report("x87", "ftw", seen.tags!);
-    if (this.st && seen.st && !sameStack(this.st, seen.st)) report("x87", "st0-7", seen.st);
-    if (
-      conflict(this.mxcsr, seen.mxcsr, ~0) && conflict(this.mxcsrOr ?? this.mxcsr, seen.mxcsr, ~0)
-    ) {
-      report("mxcsr", "mxcsr", seen.mxcsr!);
-    }
-    if (conflict(this.status, seen.status, FSW_BITS)) report("status", "status", seen.status!);
-    if (conflict(this.xstatus, seen.xstatus, ~0)) report("mxcsr", "xstatus", seen.xstatus!);
-    for (let i = 0; i < seen.banks.length; i++) {
-      const [before, now] = [this.banks[i], seen.banks[i]];
-      if (!before || !now || before === now || before.equals(now)) continue;
-      const component = i < FIRST_COMPONENT
-        ? undefined
-        : this.table.components[i - FIRST_COMPONENT];
-      if (!component) report("xmm", XMM_BANKS[i].name, now);
-      else if (!mayHaveSettled(component, before, now)) {
-        report(component.bits === AVX ? "ymm" : "later", component.name, now);
+    for (const [name, [now]] of seen.parts) {
+      const allowed = this.parts.get(name);
+      if (!allowed) continue;
+      if (typeof now === "number") {
+        const [aspect, bits] = WORDS[name as Word];
+        if (allowed.every((value) => ((value as number) ^ now) & bits)) report(aspect, name, now);
+        continue;
       }
+      const component = this.table.components.find((one) => one.name === name);
+      const fits = (before: Span) =>
+        name === "st0-7"
+          ? sameStack(before, now)
+          : before.equals(now) || component && mayHaveSettled(component, before, now);
+      if ((allowed as Span[]).some(fits)) continue;
+      report(
+        component ? (component.bits === AVX ? "ymm" : "later") : name === "st0-7" ? "x87" : "xmm",
+        name,
+        now,
+      );
     }
-  }
-
-  /** Takes over whatever `other` knows. */
-  learn(other: KnownRegisters): this {
-    this.fcw = other.fcw ?? this.fcw;
-    this.fsw = other.fsw ?? this.fsw;
-    this.tags = other.tags ?? this.tags;
-    this.status = other.status ?? this.status;
-    this.xstatus = other.xstatus ?? this.xstatus;
-    if (other.mxcsr !== undefined) {
-      this.mxcsr = other.mxcsr;
-      this.mxcsrOr = other.mxcsrOr;
-    }
-    this.st = other.st ?? this.st;
-    for (let i = 0; i < other.banks.length; i++) this.banks[i] = other.banks[i] ?? this.banks[i];
-    return this;
-  }
-
-  /** MXCSR, if there is only one value that it can have. */
-  get certainMxcsr(): Maybe {
-    return this.mxcsrOr === undefined || this.mxcsrOr === this.mxcsr ? this.mxcsr : undefined;
   }
 }

@@ -1,11 +1,18 @@
 // The state that the properties keep while they watch a case go by.
 import { FPU_EN, FPU_VALID } from "../../../lib/abi/constants.ts";
 import type { Span } from "../../../lib/base/bytes.ts";
-import { type KernelMode, type Setup, type Step, UNSET } from "../../../lib/cases/step.ts";
+import { type Setup, type Step, UNSET } from "../../../lib/cases/step.ts";
+import type { ControlWords } from "../../../lib/kernel/seam.ts";
 import type { Aspect } from "../../../lib/rules/defects.ts";
 import type { Outcome } from "../../../lib/rules/outcome.ts";
 import { KnownRegisters } from "./known_registers.ts";
 import type { PropertyId, Violation } from "./list.ts";
+
+/** The control words that an implementation has chosen for a new program, and for the kernel's own use. */
+export interface Defaults {
+  readonly user: ControlWords;
+  readonly kernel: ControlWords;
+}
 
 export class Account {
   /** The property that is broken if `known` next turns out wrong. */
@@ -20,8 +27,7 @@ export class Account {
   /** What each signal interrupted; nothing is promised of a frame that was edited. */
   frames: (KnownRegisters | undefined)[] = [];
   /** The kernel's own registers, while it uses the FPU on this thread. */
-  kernel: { readonly mode: KernelMode; readonly state: number; known: KnownRegisters } | undefined =
-    undefined;
+  kernel: KnownRegisters | undefined = undefined;
 
   constructor(public known: KnownRegisters, public started: boolean) {}
 }
@@ -31,13 +37,10 @@ export class Ledger {
   readonly accounts: (Account | undefined)[] = [];
   current = 0;
   step = 0;
-  /** The kernel has misused an interface, which voids every promise about state. */
-  voided = false;
-
   /** What was read can then rightly be refused when it is written back. */
   sawReservedMxcsr = false;
 
-  constructor(readonly setup: Setup) {
+  constructor(readonly setup: Setup, readonly defaults: Defaults) {
     this.accounts.push(new Account(this.fresh(), true));
   }
 
@@ -46,7 +49,7 @@ export class Ledger {
   }
 
   fresh(): KnownRegisters {
-    return KnownRegisters.fresh(this.setup.cpu.table);
+    return this.unknown().fresh(this.defaults.user);
   }
 
   get own(): Account {
@@ -69,10 +72,11 @@ export class Ledger {
 
   /** Holds what was just seen against what was known, and then believes it. */
   reconcile(known: KnownRegisters, seen: KnownRegisters, promise: PropertyId): void {
-    const fits = seen.mxcsr === undefined || !(seen.mxcsr & ~this.setup.cpu.mxcsrMask);
-    this.check(fits, "mxcsr-fits", "mxcsr", "mxcsr", seen.mxcsr);
+    const mxcsr = seen.certain("mxcsr") ?? 0;
+    const fits = !(mxcsr & ~this.setup.cpu.mxcsrMask);
+    this.check(fits, "mxcsr-fits", "mxcsr", "mxcsr", mxcsr);
     this.sawReservedMxcsr ||= !fits;
-    if (!fits) known.mxcsr = undefined;
+    if (!fits) known.set({ mxcsr: undefined });
     known.compare(seen, (aspect, what, value) => this.check(false, promise, aspect, what, value));
     known.learn(seen);
   }
@@ -85,6 +89,12 @@ export class Ledger {
   wrote(account: Account, written: KnownRegisters, promise: PropertyId = "write-then-read"): void {
     account.known.learn(written.masked(this.setup.cpu.mxcsrMask));
     account.promise = promise;
+  }
+
+  /** The thread's registers have become something that the properties do not follow. */
+  forget(account: Account): void {
+    account.known = this.unknown();
+    account.reservedWritten = true;
   }
 
   /** A debugger is promised nothing about a thread that is running, or one of the kernel's. */

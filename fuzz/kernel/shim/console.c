@@ -1,13 +1,15 @@
 /*
  * Messages are not formatted here. Each is logged with its arguments for TypeScript, so that
  * the oracle and fpu.c share one formatter. A record is a run of NUL-terminated items, each
- * starting with a letter: its kind, then level, zone, site, format and arguments.
+ * starting with a letter: its kind, then level, zone, label, format and arguments.
  */
-#include "harness.h"
+#include "console.h"
+#include "guard.h"
+#include "trace.h"
 
 #define	ITEM_LIMIT	1024
-/* Kept free for the record of a panic or crash. */
-#define	RESERVE		(HX_LOG_SIZE / 2)
+/* Messages may fill half of the log, and failed ASSERTs a quarter more. The rest is for a panic. */
+#define	ROOM_FOR(kind)	((kind) == 'A' ? HX_LOG_SIZE / 4 * 3 : HX_LOG_SIZE / 2)
 
 static void
 put(char tag, const char *text)
@@ -56,7 +58,7 @@ record(char kind, zoneid_t zone, int level, const char *format, va_list args)
 	put(kind, "");
 	put_integer(level);
 	put_integer(zone);
-	put_integer(hx_site());
+	put_integer(hx_label());
 	put_string(format);
 	for (const char *p = format; *p != '\0'; p++) {
 		bool wide = false;
@@ -84,54 +86,84 @@ say(char kind, zoneid_t zone, int level, const char *format, va_list args)
 {
 	bool fatal = level < CE_CONT || level >= CE_PANIC;
 
-	if (fatal || SHARED(LOG_USED) < RESERVE)
+	if (fatal || SHARED(LOG_USED) < ROOM_FOR(kind))
 		record(kind, zone, level, format, args);
 	if (fatal)
 		hx_abandon();
 }
 
-#define	SAY(kind, zone, level) { \
+#define	SAY(kind, zone, level) do { \
 	va_list args; \
 	va_start(args, format); \
 	say(kind, zone, level, format, args); \
 	va_end(args); \
+} while (0)
+
+void
+cmn_err(int level, const char *format, ...)
+{
+	HERE();
+	SAY('M', GLOBAL_ZONEID, level);
 }
 
-void cmn_err(int level, const char *format, ...) SAY('M', GLOBAL_ZONEID, level)
-void zcmn_err(zoneid_t zone, int level, const char *format, ...) SAY('M', zone, level)
-void dev_err(dev_info_t *dip, int level, const char *format, ...) SAY('D', GLOBAL_ZONEID, level)
-static void note_assertion(const char *format, ...) SAY('A', GLOBAL_ZONEID, CE_CONT)
+void
+zcmn_err(zoneid_t zone, int level, const char *format, ...)
+{
+	HERE();
+	SAY('M', zone, level);
+}
+
+void
+dev_err(dev_info_t *dip __unused, int level, const char *format, ...)
+{
+	HERE();
+	SAY('D', GLOBAL_ZONEID, level);
+}
 
 void
 vzcmn_err(zoneid_t zone, int level, const char *format, va_list args)
 {
+	HERE();
 	say('M', zone, level, format, args);
 }
 
 void
 vcmn_err(int level, const char *format, va_list args)
 {
+	HERE();
 	say('M', GLOBAL_ZONEID, level, format, args);
 }
 
 void
-vdev_err(dev_info_t *dip, int level, const char *format, va_list args)
+vdev_err(dev_info_t *dip __unused, int level, const char *format, va_list args)
 {
+	HERE();
 	say('D', GLOBAL_ZONEID, level, format, args);
 }
 
-void
-panic(const char *format, ...)
-{
-	SAY('M', GLOBAL_ZONEID, CE_PANIC)
-	__builtin_unreachable();
-}
+#define	ENDS_THE_CALL(name, kind, ...) \
+	void name(const char *format, ...) { \
+		__VA_ARGS__; \
+		SAY(kind, GLOBAL_ZONEID, CE_PANIC); \
+		__builtin_unreachable(); \
+	}
+
+ENDS_THE_CALL(panic, 'M', HERE())
+ENDS_THE_CALL(hx_panic, 'M')
+ENDS_THE_CALL(hx_exception, 'X')
+ENDS_THE_CALL(hx_crash, 'C')
+ENDS_THE_CALL(hx_block, 'B')
 
 void
-hx_crash(const char *format, ...)
+hx_fault(const char *signal)
 {
-	SAY('C', GLOBAL_ZONEID, CE_PANIC)
-	__builtin_unreachable();
+	hx_crash(signal);
+}
+
+static void
+note_assertion(const char *format, ...)
+{
+	SAY('A', GLOBAL_ZONEID, CE_CONT);
 }
 
 void

@@ -2,23 +2,21 @@
  * The assembly routines and CPUID facts that fpu.c relies on, over a register image in shared
  * memory. No real save or restore instruction runs, so any host can stand in for any processor.
  */
-#include "harness.h"
+#include "cpu.h"
+#include "access.h"
 
 #define	LEGACY_USED	offsetof(struct fxsave_state, __fx_ign2)
 #define	X87_WORDS	offsetof(struct fxsave_state, fx_mxcsr)
 #define	REGS		((struct fxsave_state *)AREA(REGISTERS))
 #define	IMAGE(c)	((uint8_t *)REGS + (c)->image)
 #define	EACH_COMPONENT(c) \
-	for (const struct component *c = AREA(COMPONENTS), *end = c + SHARED(COMPONENTS); c < end; c++)
-
-/* What the processor has, whatever the kernel's headers say. */
-enum { HW_X87 = 1, HW_SSE = 2, HW_AVX = 4, HW_PKRU = 1 << 9, HW_TILE_CONFIG = 1 << 17, HW_TILE_DATA = 1 << 18 };
-
-/* A row of the profile's table, for each component that it enables past SSE. */
-struct component { uint32_t bit, size, offset, image; };
+	for (const struct hx_component *c = AREA(COMPONENTS), *end = c + SHARED(COMPONENTS); c < end; c++)
 
 static uint8_t ZEROS[1 << 16];
 static const struct fxsave_state HARDWARE_INITIAL = { .fx_fcw = 0x37f, .fx_mxcsr = 0x1f80 };
+
+/* Where the latest XRSTOR was from. SHARED(UNCHANGED) has the components that are still as it found them. */
+static const void *restored_from[SIDES];
 
 int fp_kind, fpu_exists = 1;
 uint64_t xsave_bv_all;
@@ -28,7 +26,7 @@ hx_reset_cpu(void)
 {
 	__builtin_memset(REGS, 0, SHARED(IMAGE_SIZE));
 	__builtin_memcpy(REGS, &HARDWARE_INITIAL, offsetof(struct fxsave_state, fx_st));
-	SHARED(TOUCHED) = 0;
+	SHARED(TOUCHED) = SHARED(UNCHANGED) = 0;
 	fp_kind = FP_387 | __FP_SSE | (SHARED(XCR0) & HW_AVX ? __FP_AVX : 0);
 	REGS->fx_mxcsr_mask = SHARED(MXCSR_MASK);
 	SHARED(TS) = 0;
@@ -38,25 +36,26 @@ hx_reset_cpu(void)
 void
 hx_visit_cpu(visitor_t *visit)
 {
-	visit(&SHARED(TOUCHED), sizeof (SHARED(TOUCHED)));
+	visit(&SHARED(TOUCHED), (HX_TS + 1 - HX_TOUCHED) * sizeof (int32_t));
 	visit(REGS, SHARED(IMAGE_SIZE));
-	visit(&SHARED(TS), sizeof (SHARED(TS)));
+	visit(&restored_from[hx.side], sizeof (void *));
 }
 
-static void
-need_xsave(void)
+static uint64_t
+xcr0(void)
 {
 	if (SHARED(XCR0) == 0)
-		panic("#UD: this processor has no XSAVE");
+		hx_exception("#UD: this processor has no XSAVE");
+	return (SHARED(XCR0));
 }
 
 uint64_t
 get_xcr(uint_t number)
 {
-	need_xsave();
-	if (number != 0)
-		panic("#GP: there is no XCR%u", number);
-	return (SHARED(XCR0));
+	HERE();
+	if (xcr0() != 0 && number != 0)
+		hx_exception("#GP: there is no XCR%u", number);
+	return (xcr0());
 }
 
 size_t
@@ -70,27 +69,46 @@ cpuid_get_xsave_info(uint64_t bit, size_t *sizep, size_t *offsetp)
 {
 	size_t size = bit == HW_X87 || bit == HW_SSE ? sizeof (struct fxsave_state) : 0, offset = 0;
 
-	VERIFY3U(bit & xsave_bv_all, !=, 0);
+	HERE();
+	if ((bit & xsave_bv_all) == 0)
+		hx_panic("the state component 0x%lx is not enabled", bit);
 	EACH_COMPONENT(c) {
-		if (c->bit == bit) {
+		if ((uint64_t)c->bit == bit) {
 			size = c->size;
 			offset = c->offset;
 		}
 	}
 	if (size == 0)
-		panic("the profile has no single state component 0x%lx", bit);
-	if (sizep != NULL)
+		hx_panic("the profile has no single state component 0x%lx", bit);
+	if (sizep != NULL) {
+		hx_check(sizep, sizeof (*sizep), true);
 		*sizep = size;
-	if (offsetp != NULL)
+	}
+	if (offsetp != NULL) {
+		hx_check(offsetp, sizeof (*offsetp), true);
 		*offsetp = offset;
+	}
 }
 
 static void
 check_area(const void *area, size_t size, size_t align, bool is_write)
 {
 	if (!IS_P2ALIGNED(area, align))
-		panic("#GP: the save area is not aligned to %lu", align);
+		hx_exception("#GP: the save area is not aligned to %lu", align);
 	hx_check(area, size, is_write);
+}
+
+/* An instruction may touch any component that its mask names, and needs no room for the others. */
+static size_t
+extent_of(uint64_t mask)
+{
+	size_t extent = sizeof (struct fxsave_state) + sizeof (struct xsave_header);
+
+	EACH_COMPONENT(c) {
+		if (mask & c->bit)
+			extent = MAX(extent, (size_t)c->offset + c->size);
+	}
+	return (extent);
 }
 
 static void
@@ -98,7 +116,7 @@ begin_save(void *area, size_t size, size_t align)
 {
 	check_area(area, size, align, true);
 	if (SHARED(TS))
-		panic("#NM: the FPU was used with CR0.TS set");
+		hx_exception("#NM: the FPU was used with CR0.TS set");
 	SHARED(TS) = 1;
 }
 
@@ -131,8 +149,8 @@ load_x87(const struct fxsave_state *from, bool wide)
 	if (!pending && SHARED(CLEARS_POINTERS))
 		r->fx_fop = r->fx_rip = r->fx_rdp = 0;
 	for (int i = 0; i < 8; i++) {
-		r->fx_st[i]._l[2] &= 0xffff;
-		r->fx_st[i]._l[3] = 0;
+		r->fx_st[i].__fpr_pad[2] &= 0xffff;
+		r->fx_st[i].__fpr_pad[3] = 0;
 	}
 }
 
@@ -140,7 +158,7 @@ static void
 load_mxcsr(const struct fxsave_state *from)
 {
 	if (from->fx_mxcsr & ~SHARED(MXCSR_MASK))
-		panic("#GP: reserved bits in MXCSR %x", from->fx_mxcsr);
+		hx_exception("#GP: reserved bits in MXCSR %x", from->fx_mxcsr);
 	REGS->fx_mxcsr = from->fx_mxcsr;
 }
 
@@ -155,7 +173,7 @@ static void
 do_fxrstor(const struct fxsave_state *area)
 {
 	check_area(area, sizeof (*area), 16, false);
-	SHARED(TS) = 0;
+	SHARED(TS) = SHARED(UNCHANGED) = 0;
 	load_mxcsr(area);
 	load_x87(area, true);
 	__builtin_memcpy(REGS->fx_xmm, area->fx_xmm, sizeof (area->fx_xmm));
@@ -188,11 +206,12 @@ in_use(void)
 static void
 do_xsave(struct xsave_state *area, uint64_t mask, bool optimised)
 {
-	uint64_t requested = mask & get_xcr(0), used = in_use() & requested;
-	uint64_t written = optimised ? used : requested;
+	uint64_t requested = mask & xcr0(), used = in_use() & requested;
+	uint64_t skipped = area == restored_from[hx.side] ? SHARED(UNCHANGED) : 0;
+	uint64_t written = optimised ? used & ~skipped : requested;
 	struct fxsave_state *legacy = &area->xs_fxsave;
 
-	begin_save(area, SHARED(XSAVE_SIZE), 64);
+	begin_save(area, extent_of(mask), 64);
 	if (written & HW_X87)
 		copy_x87(legacy, REGS);
 	if (requested & (HW_SSE | HW_AVX)) {
@@ -222,24 +241,35 @@ is_valid_tile_config(const uint8_t *config)
 }
 
 static void
-load_component(const struct component *c, const uint8_t *from)
+load_component(const struct hx_component *c, const uint8_t *from)
 {
 	bool is_refused = c->bit == HW_TILE_CONFIG && c->size == 64 && !is_valid_tile_config(from);
 
-	__builtin_memcpy(IMAGE(c), is_refused ? ZEROS : from, c->size);
+	__builtin_memmove(IMAGE(c), is_refused ? ZEROS : from, c->size);
 	if (c->bit == HW_PKRU && c->size > 4)
 		__builtin_memset(IMAGE(c) + 4, 0, c->size - 4);
+}
+
+/* Of those that were just loaded, the components that XSAVEOPT will skip: those held bit for bit. */
+static uint64_t
+held_exactly(const struct xsave_state *area, uint64_t loaded)
+{
+	const struct fxsave_state *legacy = &area->xs_fxsave;
+
+	if (__builtin_memcmp(legacy, REGS, X87_WORDS) || __builtin_memcmp(legacy->fx_st, REGS->fx_st, sizeof (legacy->fx_st)))
+		loaded &= ~HW_X87;
+	return (loaded & ~(HW_PKRU | HW_TILE_CONFIG));
 }
 
 static void
 do_xrstor(const struct xsave_state *area, uint64_t mask)
 {
 	const struct xsave_header *header = &area->xs_header;
-	uint64_t requested = mask & get_xcr(0), present = header->xsh_xstate_bv;
+	uint64_t requested = mask & xcr0(), present = header->xsh_xstate_bv;
 
 	SHARED(TS) = 0;
-	if ((present & ~get_xcr(0)) || header->xsh_xcomp_bv || header->xsh_reserved[0])
-		panic("#GP: bad XSAVE header, xstate_bv %lx", present);
+	if ((present & ~xcr0()) || header->xsh_xcomp_bv || header->xsh_reserved[0])
+		hx_exception("#GP: bad XSAVE header, xstate_bv %lx", present);
 	if (requested & (HW_SSE | HW_AVX))
 		load_mxcsr(&area->xs_fxsave);
 	if (requested & HW_X87)
@@ -255,12 +285,14 @@ do_xrstor(const struct xsave_state *area, uint64_t mask)
 			__builtin_memset(IMAGE(c), 0, c->size);
 	}
 	SHARED(TOUCHED) = (SHARED(TOUCHED) & ~requested) | (requested & present);
+	SHARED(UNCHANGED) = SHARED(SKIPS_UNCHANGED) ? held_exactly(area, requested & present) : 0;
+	restored_from[hx.side] = SHARED(UNCHANGED) ? area : NULL;
 }
 
 static void
 checked_xrstor(const struct xsave_state *area, uint64_t mask)
 {
-	check_area(area, SHARED(XSAVE_SIZE), 64, false);
+	check_area(area, extent_of(mask), 64, false);
 	do_xrstor(area, mask);
 }
 
@@ -268,33 +300,40 @@ static void
 fninit(void)
 {
 	__builtin_memcpy(REGS, &HARDWARE_INITIAL, X87_WORDS);
+	SHARED(UNCHANGED) &= ~HW_X87;
 }
 
 void
-hx_run_stranger(void)
+hx_run_other_thread(uint32_t components)
 {
 	fninit();
-	REGS->fx_fcw = HX_STRANGER_FCW;
-	REGS->fx_mxcsr = HX_STRANGER_MXCSR;
-	__builtin_memset(REGS->fx_xmm, HX_STRANGER_BYTE, sizeof (REGS->fx_xmm));
+	REGS->fx_fcw = HX_OTHER_THREAD_FCW;
+	REGS->fx_mxcsr = HX_OTHER_THREAD_MXCSR;
+	__builtin_memset(REGS->fx_xmm, HX_OTHER_THREAD_BYTE, sizeof (REGS->fx_xmm));
 	EACH_COMPONENT(c) {
-		if (c->bit == HW_AVX)
-			__builtin_memset(IMAGE(c), HX_STRANGER_BYTE, c->size);
+		if (!(c->bit & components))
+			continue;
+		__builtin_memset(IMAGE(c), HX_OTHER_THREAD_BYTE, c->size);
+		load_component(c, IMAGE(c));
+		SHARED(TOUCHED) |= c->bit;
 	}
-	SHARED(TOUCHED) |= SHARED(XCR0) & HW_AVX;
+	SHARED(UNCHANGED) = 0;
 	SHARED(TS) = 1;
 }
 
 /* A thread can be switched out on either side of one of these, but not within it. */
-#define	ROUTINE(name, parameters, ...) \
-	void name parameters { \
-		HERE(); \
-		POINT(); \
-		curthread->t_preempt++; \
-		__VA_ARGS__; \
-		curthread->t_preempt--; \
-		POINT(); \
-	}
+#define	UNINTERRUPTED(...) do { \
+	HERE(); \
+	POINT(); \
+	curthread->t_preempt++; \
+	SHARED(TS) = 0; \
+	__VA_ARGS__; \
+	curthread->t_preempt--; \
+	POINT(); \
+} while (0)
+#define	ROUTINE(name, parameters, ...)	void name parameters { UNINTERRUPTED(__VA_ARGS__); }
+#define	READER(name, value, ...) \
+	uint32_t name(void) { uint32_t result; UNINTERRUPTED(result = (value); __VA_ARGS__); return (result); }
 
 ROUTINE(fpxsave, (struct fxsave_state *area), do_fxsave(area), fninit())
 ROUTINE(fpxrestore, (struct fxsave_state *area), do_fxrstor(area))
@@ -302,34 +341,13 @@ ROUTINE(xsave, (struct xsave_state *area, uint64_t mask), do_xsave(area, mask, f
 ROUTINE(xsaveopt, (struct xsave_state *area, uint64_t mask), do_xsave(area, mask, true), fninit())
 ROUTINE(xrestore, (struct xsave_state *area, uint64_t mask), checked_xrstor(area, mask))
 ROUTINE(fpdisable, (void), SHARED(TS) = 1)
-ROUTINE(fpinit, (void), fp_save_mech == FP_XSAVE ?
+ROUTINE(fpenable, (void), SHARED(TS) = 0)
+ROUTINE(fpinit, (void), fp_save_mech == (int)FP_XSAVE ?
     do_xrstor(&avx_initial, HW_X87 | HW_SSE | HW_AVX) : do_fxrstor(&sse_initial))
-
-uint32_t
-fperr_reset(void)
-{
-	uint32_t fsw;
-
-	HERE();
-	POINT();
-	SHARED(TS) = 0;
-	fsw = REGS->fx_fsw;
-	REGS->fx_fsw &= 0x7f00;
-	return (fsw);
-}
-
-uint32_t
-fpxerr_reset(void)
-{
-	uint32_t mxcsr;
-
-	HERE();
-	POINT();
-	SHARED(TS) = 0;
-	mxcsr = REGS->fx_mxcsr;
-	REGS->fx_mxcsr &= ~0x3f;
-	return (mxcsr);
-}
+READER(fperr_reset, REGS->fx_fsw, REGS->fx_fsw &= 0x7f00, SHARED(UNCHANGED) &= ~HW_X87)
+READER(fpxerr_reset, REGS->fx_mxcsr, REGS->fx_mxcsr &= ~0x3f)
+READER(fpgetmxcsr, REGS->fx_mxcsr)
+READER(fpgetcwsw, (uint32_t)REGS->fx_fcw << 16 | REGS->fx_fsw)
 
 /* The context operations act only on exactly these flags. */
 #define	CONTEXT_OP(name, before, after, action) \

@@ -67,7 +67,7 @@
 #define	container_of		__containerof
 int highbit(ulong_t);
 
-/* One CPU runs at a time, so an atomic operation only has to be free of switches. */
+/* One thread runs at a time, so an atomic operation only has to be free of switches. */
 #define	HX_ATOMICS(suffix, type) \
 	type atomic_add_##suffix##_nv(volatile type *, long); \
 	type atomic_or_##suffix##_nv(volatile type *, type); \
@@ -95,11 +95,15 @@ HX_ATOMIC_TYPES(HX_ATOMICS)
 typedef enum { MUTEX_ADAPTIVE, MUTEX_SPIN, MUTEX_DRIVER = 4, MUTEX_DEFAULT = 6 } kmutex_type_t;
 typedef enum { RW_DRIVER = 2, RW_DEFAULT = 4 } krw_type_t;
 typedef enum { RW_WRITER, RW_READER, RW_READER_STARVEWRITER } krw_t;
-void hx_lock_init(kmutex_t *), hx_lock_destroy(kmutex_t *);
+void hx_lock_init(kmutex_t *, bool is_spin), hx_lock_destroy(kmutex_t *);
 void rw_enter(krwlock_t *, krw_t), rw_exit(krwlock_t *), rw_downgrade(krwlock_t *);
 int rw_tryenter(krwlock_t *, krw_t), rw_tryupgrade(krwlock_t *);
-#define	mutex_init(lock, name, type, cookie)	hx_lock_init(lock)
-#define	rw_init(lock, name, type, cookie)	hx_lock_init(lock)
+#define	LOCK_LEVEL		10
+#define	DISP_LEVEL		11
+#define	ipltospl(level)		(level)
+#define	mutex_init(lock, name, type, level) \
+	hx_lock_init(lock, (type) == MUTEX_SPIN || (uintptr_t)(level) > LOCK_LEVEL)
+#define	rw_init(lock, name, type, cookie)	hx_lock_init(lock, false)
 #define	mutex_destroy		hx_lock_destroy
 #define	rw_destroy		hx_lock_destroy
 #define	mutex_enter(lock)	rw_enter(lock, RW_WRITER)
@@ -155,12 +159,14 @@ kstat_t *kstat_create(const char *, int, const char *, const char *, uchar_t, ui
 #define	kstat_delete(kstat)	((void)(kstat))
 #define	KSTAT_NAMED_PTR(kstat)	((kstat_named_t *)(kstat)->ks_data)
 
-/* The machine: one CPU, and a clock that ticks when it is read. */
+/* The machine: two CPUs, and a clock that ticks when it is read. */
 typedef struct cpu { processorid_t cpu_id, cpu_seqid; } cpu_t;
-extern cpu_t hx_cpu;
+cpu_t *hx_current_cpu(void);
 hrtime_t gethrtime(void);
-#define	CPU			(&hx_cpu)
+#define	CPU			hx_current_cpu()
 #define	NCPU			256
+#define	max_ncpus		2
+#define	ncpus			2
 #define	PAGESIZE		4096
 #define	NANOSEC			1000000000LL
 #define	PTOU(p)			(&(p)->p_user)

@@ -1,7 +1,4 @@
-/*
- * Turns a fault inside fpu.c into an early return, so that it costs one case and not the process.
- * This is the only part of the glue that sees the host's headers.
- */
+/* Turns a fault inside fpu.c into an early return, so that it costs one case and not the process. */
 #define	_DEFAULT_SOURCE
 #define	_DARWIN_C_SOURCE
 #define	__EXTENSIONS__
@@ -15,7 +12,10 @@
 #include <cpuid.h>
 #endif
 
-void hx_crash(const char *, ...) __attribute__((noreturn));
+#include "guard.h"
+
+/* As in console.h, which cannot be included beside the host's headers. */
+void hx_fault(const char *) __attribute__((noreturn));
 
 static const struct { int number; const char *name; } SIGNALS[] = {
 	{ SIGSEGV, "SIGSEGV" }, { SIGBUS, "SIGBUS" },
@@ -25,9 +25,11 @@ static const struct { int number; const char *name; } SIGNALS[] = {
 #define	SIGNAL_COUNT	(sizeof (SIGNALS) / sizeof (SIGNALS[0]))
 
 static struct sigaction previous[SIGNAL_COUNT];
-static sigjmp_buf escape;
+/* Null unless fpu.c is running. */
+static sigjmp_buf *volatile escape;
 static pthread_t caller;
-static volatile sig_atomic_t inside;
+static struct { void *at; size_t size; } reserved[16];
+static size_t reserved_count;
 
 /*
  * Linux resets the host's own PKRU for a signal handler, and a jump out of one leaves it so. The
@@ -71,9 +73,9 @@ on_signal(int number, siginfo_t *info, void *context)
 
 	while (SIGNALS[i].number != number)
 		i++;
-	if (inside && pthread_equal(caller, pthread_self())) {
+	if (escape != NULL && pthread_equal(caller, pthread_self())) {
 		restore_keys();
-		hx_crash("%s", SIGNALS[i].name);
+		hx_fault(SIGNALS[i].name);
 	}
 
 	/* Not ours: the runtime has uses of its own for these signals. */
@@ -85,45 +87,8 @@ on_signal(int number, siginfo_t *info, void *context)
 	}
 }
 
-void
-hx_install_guard(void)
-{
-	static char room[1 << 16];
-	stack_t stack = { .ss_sp = room, .ss_size = sizeof (room) };
-	struct sigaction action = { .sa_flags = SA_SIGINFO | SA_ONSTACK | SA_NODEFER };
-
-	caller = pthread_self();
-	detect_keys();
-	action.sa_sigaction = on_signal;
-	sigemptyset(&action.sa_mask);
-	sigaltstack(&stack, NULL);
-	for (size_t i = 0; i < SIGNAL_COUNT; i++)
-		sigaction(SIGNALS[i].number, &action, &previous[i]);
-}
-
-int
-hx_guarded(int (*call)(void))
-{
-	int result;
-
-	if (sigsetjmp(escape, 0) != 0)
-		return (inside = 0);
-	save_keys();
-	inside = 1;
-	result = call();
-	inside = 0;
-	return (result);
-}
-
-__attribute__((noreturn)) void
-hx_abandon(void)
-{
-	siglongjmp(escape, 1);
-}
-
-/* Zeroed memory that costs nothing until it is touched, at `wanted` if that is free. */
-void *
-hx_reserve(void *wanted, size_t size)
+static void *
+map(void *wanted, size_t size)
 {
 	void *at = mmap(wanted, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANON, -1, 0);
 
@@ -132,16 +97,75 @@ hx_reserve(void *wanted, size_t size)
 	return (at);
 }
 
-/* The system refuses to read into constant memory, where a store would fault. */
-int
-hx_is_writable(void *p)
+void
+hx_install_guard(void)
 {
-	int ends[2], writable;
+	stack_t stack;
+	struct sigaction action = { .sa_flags = SA_SIGINFO | SA_ONSTACK | SA_NODEFER };
 
-	if (pipe(ends) != 0)
-		_exit(71);
-	writable = write(ends[1], p, 1) == 1 && read(ends[0], p, 1) == 1;
-	close(ends[0]);
-	close(ends[1]);
-	return (writable);
+	caller = pthread_self();
+	detect_keys();
+	action.sa_sigaction = on_signal;
+	sigemptyset(&action.sa_mask);
+	/* It is never freed, since other builds in this process come to use it. */
+	if (sigaltstack(NULL, &stack) != 0 || (stack.ss_flags & SS_DISABLE) || stack.ss_size < 1 << 16) {
+		stack = (stack_t){ .ss_sp = map(NULL, 1 << 16), .ss_size = 1 << 16 };
+		sigaltstack(&stack, NULL);
+	}
+	for (size_t i = 0; i < SIGNAL_COUNT; i++)
+		sigaction(SIGNALS[i].number, &action, &previous[i]);
+}
+
+/* Builds are removed in the reverse of the order that they were installed in. */
+void
+hx_remove_guard(void)
+{
+	for (size_t i = 0; i < SIGNAL_COUNT; i++)
+		sigaction(SIGNALS[i].number, &previous[i], NULL);
+	while (reserved_count-- > 0)
+		munmap(reserved[reserved_count].at, reserved[reserved_count].size);
+}
+
+int
+hx_guarded(void (*work)(void))
+{
+	sigjmp_buf here;
+
+	if (sigsetjmp(here, 0) != 0) {
+		escape = NULL;
+		return (0);
+	}
+	save_keys();
+	escape = &here;
+	work();
+	escape = NULL;
+	return (1);
+}
+
+void
+hx_unguarded(void (*work)(void))
+{
+	sigjmp_buf *outer = escape;
+
+	escape = NULL;
+	work();
+	escape = outer;
+}
+
+void
+hx_abandon(void)
+{
+	siglongjmp(*escape, 1);
+}
+
+void *
+hx_reserve(void *wanted, unsigned long size)
+{
+	void *at = map(wanted, size);
+
+	if (reserved_count < sizeof (reserved) / sizeof (reserved[0])) {
+		reserved[reserved_count].at = at;
+		reserved[reserved_count++].size = size;
+	}
+	return (at);
 }

@@ -58,7 +58,7 @@ typedef __builtin_va_list va_list;
 /* Ours, or those of the checkout's headers. */
 #include "constants.h"
 
-/* Messages and assertions. As in a release kernel, only a failed VERIFY panics. */
+/* Messages and assertions. A failed ASSERT is noted and the call goes on, so that more is seen. */
 
 #define	CE_CONT		0
 #define	CE_NOTE		1
@@ -80,21 +80,25 @@ void hx_assertion(const char *, const char *);
 
 #define	HX_VERIFY(x, text) \
 	((x) ? (void)0 : panic("assertion failed: %s, in %s", text, __func__))
+#ifdef DEBUG
 #define	HX_ASSERT(x, text)	((x) ? (void)0 : hx_assertion(text, __func__))
+#else
+#define	HX_ASSERT(x, text)	((void)0)
+#endif
 #define	VERIFY(x)		HX_VERIFY(x, #x)
 #define	VERIFY0(x)		HX_VERIFY((x) == 0, #x " == 0")
-#define	VERIFY3B(a, op, b)	HX_VERIFY(!!(a) op !!(b), #a " " #op " " #b)
+#define	VERIFY3B(a, op, b)	HX_VERIFY((boolean_t)(a) op (boolean_t)(b), #a " " #op " " #b)
 #define	VERIFY3S(a, op, b)	HX_VERIFY((int64_t)(a) op (int64_t)(b), #a " " #op " " #b)
 #define	VERIFY3U(a, op, b)	HX_VERIFY((uint64_t)(a) op (uint64_t)(b), #a " " #op " " #b)
 #define	VERIFY3P		VERIFY3U
 #define	ASSERT(x)		HX_ASSERT(x, #x)
 #define	ASSERT0(x)		HX_ASSERT((x) == 0, #x " == 0")
-#define	ASSERT3B(a, op, b)	HX_ASSERT(!!(a) op !!(b), #a " " #op " " #b)
+#define	ASSERT3B(a, op, b)	HX_ASSERT((boolean_t)(a) op (boolean_t)(b), #a " " #op " " #b)
 #define	ASSERT3S(a, op, b)	HX_ASSERT((int64_t)(a) op (int64_t)(b), #a " " #op " " #b)
 #define	ASSERT3U(a, op, b)	HX_ASSERT((uint64_t)(a) op (uint64_t)(b), #a " " #op " " #b)
 #define	ASSERT3P		ASSERT3U
 #define	IMPLY(a, b)		ASSERT(!(a) || (b))
-#define	EQUIV(a, b)		ASSERT3B(a, ==, b)
+#define	EQUIV(a, b)		ASSERT(!(a) == !(b))
 #define	ASSERT32(x)		((void)0)
 #define	ASSERT64		ASSERT
 #define	ASSERT0P(x)		ASSERT3P(x, ==, NULL)
@@ -114,7 +118,7 @@ void kmem_free(void *, size_t);
 void *hx_copy(void *, const void *, size_t);
 void *hx_fill(void *, int, size_t);
 int hx_compare(const void *, const void *, size_t);
-int copyin(const void *, void *, size_t), copyout(const void *, void *, size_t);
+int ddi_copyin(const void *, void *, size_t, int), ddi_copyout(const void *, void *, size_t, int);
 #define	memcpy		hx_copy
 #define	memmove		hx_copy
 #define	memset		hx_fill
@@ -126,30 +130,31 @@ int copyin(const void *, void *, size_t), copyout(const void *, void *, size_t);
 #define	bcmp(a, b, n)		(hx_compare(a, b, n) != 0)
 #define	xcopyin(from, to, n)	(copyin(from, to, n) == 0 ? 0 : EFAULT)
 #define	xcopyout(from, to, n)	(copyout(from, to, n) == 0 ? 0 : EFAULT)
-#define	ddi_copyin(from, to, n, flags)	copyin(from, to, n)
-#define	ddi_copyout(from, to, n, flags)	copyout(from, to, n)
+#define	copyin(from, to, n)	ddi_copyin(from, to, n, 0)
+#define	copyout(from, to, n)	ddi_copyout(from, to, n, 0)
 
 /* What the hardware saves. */
 
 typedef union { uint32_t _l[4]; } __aligned(16) upad128_t;
 typedef union { uint32_t _l[8]; } __aligned(16) upad256_t;
 typedef union { uint32_t _l[16]; } __aligned(16) upad512_t;
+typedef union { uint16_t fpr_16[5]; u_longlong_t fpr_mmx; uint32_t __fpr_pad[4]; } hx_st_t;
 
 #define	HX_LEGACY_FIELDS(p) \
 	uint16_t p##fcw, p##fsw, p##fctw, p##fop; \
 	uint64_t p##rip, p##rdp; \
 	uint32_t p##mxcsr, p##mxcsr_mask; \
-	upad128_t fx_st[8], p##xmm[16], __##p##ign2[6]
+	hx_st_t p##st[8]; \
+	upad128_t p##xmm[16], __##p##ign2[6]
 
 struct fnsave_state { uint32_t f_words[27]; };
 struct fxsave_state { HX_LEGACY_FIELDS(fx_); };
 struct xsave_header { uint64_t xsh_xstate_bv, xsh_xcomp_bv, xsh_reserved[6]; };
-/* Not declared 64-aligned: fpu.c also lays it over 16-aligned /proc data. */
 struct xsave_state {
 	struct fxsave_state xs_fxsave;
 	struct xsave_header xs_header;
 	upad128_t xs_ymm[16];
-};
+} __aligned(64);
 
 /* What processes and debuggers see. */
 
@@ -161,7 +166,8 @@ typedef struct fpu {
 			uint16_t fop;
 			uint64_t rip, rdp;
 			uint32_t mxcsr, mxcsr_mask;
-			upad128_t st[8], xmm[16], __fx_ign2[6];
+			union { uint16_t fpr_16[5]; upad128_t __fpr_pad; } st[8];
+			upad128_t xmm[16], __fx_ign2[6];
 			uint32_t status, xstatus;
 		} fpchip_state;
 		uint32_t f_fpregs[130];
@@ -196,7 +202,7 @@ typedef struct { upad256_t prx_zmm[16]; } prxregset_zmm_t;
 typedef struct { upad512_t prx_hi_zmm[16]; } prxregset_hi_zmm_t;
 
 /* Threads. A lock of zeros is ready for use. */
-typedef struct { struct _kthread *owner; uint_t readers; } kmutex_t, krwlock_t;
+typedef struct { struct _kthread *owner; ushort_t readers, is_spin; } kmutex_t, krwlock_t;
 
 typedef struct fpu_ctx {
 	struct {
@@ -286,8 +292,8 @@ extern uint64_t xsave_bv_all;
 uint64_t get_xcr(uint_t);
 size_t cpuid_get_xsave_size(void);
 void cpuid_get_xsave_info(uint64_t, size_t *, size_t *);
-void fpinit(void), fpdisable(void);
-uint32_t fperr_reset(void), fpxerr_reset(void);
+void fpinit(void), fpenable(void), fpdisable(void);
+uint32_t fperr_reset(void), fpxerr_reset(void), fpgetmxcsr(void), fpgetcwsw(void);
 void fpxsave(struct fxsave_state *), fpxrestore(struct fxsave_state *);
 void xsave(struct xsave_state *, uint64_t), xsaveopt(struct xsave_state *, uint64_t);
 void xrestore(struct xsave_state *, uint64_t);

@@ -1,16 +1,15 @@
-/* Locks, atomics, counters and the other things that everyday.h declares. */
-#include "harness.h"
+/* Atomics, counters and the other things that everyday.h declares. */
+#include "services.h"
+#include "access.h"
+#include "cpu.h"
 
 #define	KSTATS		4
 #define	KSTAT_ROWS	128
 
-cpu_t hx_cpu;
 uchar_t x86_featureset[1];
 
-static struct { hrtime_t now; int locks[HX_THREADS], kstat_count; } services;
+static struct { hrtime_t now; long kstat_count; } services;
 static struct { kstat_t kstat; kstat_named_t rows[KSTAT_ROWS]; } kstats[KSTATS];
-
-#define	LOCKS	services.locks[curthread - hx.threads]
 
 void
 hx_reset_services(void)
@@ -22,100 +21,7 @@ void
 hx_visit_services(visitor_t *visit)
 {
 	visit(&services, sizeof (services));
-}
-
-int
-hx_locks_held(void)
-{
-	return (LOCKS);
-}
-
-static void
-check_lock(kmutex_t *lock)
-{
-	hx_check(lock, sizeof (*lock), true);
-	if (lock->owner != NULL && (uintptr_t)lock->owner - (uintptr_t)hx.threads >= sizeof (hx.threads))
-		panic("bad lock: it is destroyed or was never initialised");
-}
-
-void
-hx_lock_init(kmutex_t *lock)
-{
-	HERE();
-	hx_check(lock, sizeof (*lock), true);
-	*lock = (kmutex_t){ NULL };
-}
-
-void
-hx_lock_destroy(kmutex_t *lock)
-{
-	HERE();
-	check_lock(lock);
-	if (lock->readers > 0 || (lock->owner != NULL && lock->owner != curthread))
-		panic("destroying a lock that is held");
-	LOCKS -= lock->owner != NULL;
-	lock->owner = (void *)&services;
-}
-
-static int
-try_lock(krwlock_t *lock, krw_t how)
-{
-	check_lock(lock);
-	if (lock->owner != NULL || (how == RW_WRITER && lock->readers > 0))
-		return (0);
-	if (how == RW_WRITER)
-		lock->owner = curthread;
-	else
-		lock->readers++;
-	LOCKS++;
-	return (1);
-}
-
-int
-rw_tryenter(krwlock_t *lock, krw_t how)
-{
-	HERE();
-	return (try_lock(lock, how));
-}
-
-void
-rw_enter(krwlock_t *lock, krw_t how)
-{
-	HERE();
-	if (!try_lock(lock, how))
-		panic("deadlock: entering a lock that is held already");
-}
-
-void
-rw_exit(krwlock_t *lock)
-{
-	HERE();
-	check_lock(lock);
-	if (lock->owner == curthread)
-		lock->owner = NULL;
-	else if (lock->readers-- == 0)
-		panic("leaving a lock that is not held");
-	LOCKS--;
-}
-
-void
-rw_downgrade(krwlock_t *lock)
-{
-	HERE();
-	if (lock->owner != curthread)
-		panic("downgrading a lock that is not held for writing");
-	*lock = (krwlock_t){ .readers = 1 };
-}
-
-int
-rw_tryupgrade(krwlock_t *lock)
-{
-	HERE();
-	if (lock->readers == 0)
-		panic("upgrading a lock that is not held for reading");
-	if (lock->readers == 1)
-		*lock = (krwlock_t){ .owner = curthread };
-	return (lock->readers == 0);
+	visit(kstats, services.kstat_count * sizeof (kstats[0]));
 }
 
 #define	ATOMIC(type, name, parameters, ...) \
@@ -136,7 +42,7 @@ rw_tryupgrade(krwlock_t *lock)
 HX_ATOMIC_TYPES(ATOMICS)
 
 boolean_t
-is_x86_feature(void *set, uint_t feature)
+is_x86_feature(void *set __unused, uint_t feature)
 {
 	static const uint32_t BITS[] = {
 		[X86FSET_XSAVE] = HW_X87, [X86FSET_AVX] = HW_AVX, [X86FSET_AVX512F] = 0xe0,
@@ -153,8 +59,8 @@ is_x86_feature(void *set, uint_t feature)
 }
 
 kstat_t *
-kstat_create(const char *module, int instance, const char *name, const char *class, uchar_t type,
-    uint_t count, uchar_t flags)
+kstat_create(const char *module __unused, int instance __unused, const char *name __unused,
+    const char *class __unused, uchar_t type, uint_t count, uchar_t flags)
 {
 	int i = services.kstat_count;
 

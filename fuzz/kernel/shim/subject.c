@@ -1,4 +1,4 @@
-/* fpu.c as it is, and what the glue has to learn from inside it. */
+/* fpu.c as it is, and what the shim has to learn from inside it. */
 
 /* GCC puts no hook in an empty block, so a loop of them would burn no fuel. */
 #ifndef __clang__
@@ -11,6 +11,11 @@
 #include "fpu.c"
 
 const unsigned long hx_constants[] = { HX_SHARED_CONSTANTS };
+#ifdef DEBUG
+const bool hx_is_debug = true;
+#else
+const bool hx_is_debug = false;
+#endif
 
 void
 hx_create_save_cache(size_t size, size_t align)

@@ -1,50 +1,55 @@
 /* User memory: regions at offsets from one pointer, with a fault at any byte between them. */
-#include "harness.h"
+#include "user.h"
+#include "access.h"
 
-#define	MAX_FETCHES	4096
+/* More than a byte at a time from the largest save area. */
+#define	MAX_FETCHES	(1 << 17)
+#define	MAPPINGS	(memories[hx.side].mappings)
+#define	FETCHES		(memories[hx.side].fetches)
+#define	FETCH_COUNT	(memories[hx.side].fetch_count)
 
-static struct { long offset, length; uint8_t *bytes; } mappings[HX_MAX_REGIONS];
-/* What this call has copied in. Another thread can change those bytes before a second look. */
-static struct { long start, end; } fetches[MAX_FETCHES];
-static int fetch_count;
+static struct {
+	int fetch_count;
+	struct { long offset, length; uint8_t *bytes; } mappings[HX_MAX_REGIONS];
+	/* What this call has copied in. Another thread can change those bytes before a second look. */
+	struct { int start, end; } fetches[MAX_FETCHES];
+} memories[SIDES];
 
-/* Maps `length` bytes at `offset` from the user pointer. SHARED(REGIONS) says how many count. */
-HX_EXPORT void
-hx_map(int index, int offset, uint8_t *bytes, int start, int length)
+void
+hx_map(int side, int index, int offset, uint8_t *bytes, int start, int length)
 {
-	mappings[index].offset = offset;
-	mappings[index].length = length;
-	mappings[index].bytes = bytes + start;
+	memories[side].mappings[index].offset = offset;
+	memories[side].mappings[index].length = length;
+	memories[side].mappings[index].bytes = bytes + start;
 }
 
 void
 hx_visit_user_memory(visitor_t *visit)
 {
 	for (int i = 0; i < SHARED(REGIONS); i++)
-		visit(mappings[i].bytes, mappings[i].length);
+		visit(MAPPINGS[i].bytes, MAPPINGS[i].length);
 }
 
 void
 hx_forget_fetches(void)
 {
-	fetch_count = 0;
+	FETCH_COUNT = 0;
 }
 
 static void
 note_fetch(long start, long end)
 {
-	for (int i = 0; i < fetch_count; i++) {
-		long from = MAX(start, fetches[i].start), to = MIN(end, fetches[i].end);
+	for (int i = 0; i < FETCH_COUNT; i++) {
+		long from = MAX(start, FETCHES[i].start), to = MIN(end, FETCHES[i].end);
 
 		if (from < to)
 			hx_crash("double fetch: %ld user bytes at offset %ld are read twice", to - from, from);
 	}
-	if (fetch_count > 0 && fetches[fetch_count - 1].end == start) {
-		fetches[fetch_count - 1].end = end;
-	} else if (fetch_count < MAX_FETCHES) {
-		fetches[fetch_count].start = start;
-		fetches[fetch_count++].end = end;
-	}
+	if (FETCH_COUNT == MAX_FETCHES)
+		hx_crash("hang: more than %d copies from user memory in one call", MAX_FETCHES);
+	if (FETCH_COUNT == 0 || FETCHES[FETCH_COUNT - 1].end != start)
+		FETCHES[FETCH_COUNT++].start = start;
+	FETCHES[FETCH_COUNT - 1].end = end;
 }
 
 static long
@@ -53,8 +58,8 @@ mapped_end(long at, long end)
 	for (long before = at - 1; before < at && at < end; ) {
 		before = at;
 		for (int i = 0; i < SHARED(REGIONS); i++) {
-			if (mappings[i].offset <= at && at < mappings[i].offset + mappings[i].length)
-				at = mappings[i].offset + mappings[i].length;
+			if (MAPPINGS[i].offset <= at && at < MAPPINGS[i].offset + MAPPINGS[i].length)
+				at = MAPPINGS[i].offset + MAPPINGS[i].length;
 		}
 	}
 	return (MIN(at, end));
@@ -66,7 +71,7 @@ copy_user(const void *user, uint8_t *kernel, size_t n, bool outward)
 {
 	long start = (uintptr_t)user - SHARED64(USER_BASE), end;
 
-	SLEEP();
+	hx_may_sleep();
 	hx_check(kernel, n, !outward);
 	if (start > INT32_MAX || start < -INT32_MAX)
 		return (-1);
@@ -76,9 +81,9 @@ copy_user(const void *user, uint8_t *kernel, size_t n, bool outward)
 	if (!outward)
 		note_fetch(start, end);
 	for (int i = 0; i < SHARED(REGIONS); i++) {
-		long from = MAX(start, mappings[i].offset);
-		long length = MIN(end, mappings[i].offset + mappings[i].length) - from;
-		uint8_t *mapped = mappings[i].bytes + (from - mappings[i].offset);
+		long from = MAX(start, MAPPINGS[i].offset);
+		long length = MIN(end, MAPPINGS[i].offset + MAPPINGS[i].length) - from;
+		uint8_t *mapped = MAPPINGS[i].bytes + (from - MAPPINGS[i].offset);
 
 		if (length > 0 && outward)
 			__builtin_memcpy(mapped, kernel + (from - start), length);
@@ -92,23 +97,39 @@ copy_user(const void *user, uint8_t *kernel, size_t n, bool outward)
 	return (0);
 }
 
-int
-copyin(const void *user, void *kernel, size_t n)
+/* With FKIOCTL, nothing checks the address, so it had better be the kernel's own. */
+static int
+copy_in_kernel(const void *unchecked, const void *from, void *to, size_t n)
 {
-	HERE();
-	return (copy_user(user, kernel, n, false));
+	if (!hx_is_kernel_address((uintptr_t)unchecked))
+		hx_crash("FKIOCTL lets a user's pointer reach kernel memory");
+	hx_check(from, n, false);
+	hx_check(to, n, true);
+	__builtin_memmove(to, from, n);
+	return (0);
 }
 
 int
-copyout(const void *kernel, void *user, size_t n)
+ddi_copyin(const void *user, void *kernel, size_t n, int flags)
 {
 	HERE();
+	return (flags & FKIOCTL ? copy_in_kernel(user, user, kernel, n) : copy_user(user, kernel, n, false));
+}
+
+int
+ddi_copyout(const void *kernel, void *user, size_t n, int flags)
+{
+	HERE();
+	if (flags & FKIOCTL)
+		return (copy_in_kernel(user, kernel, user, n));
+	/* A signal frame may be under a watchpoint, which only the caller's function gets past. */
+	if (hx.entry == HX_SIGNAL_COPYOUT)
+		hx_crash("the frame is written without the caller's copyfunc");
 	return (copy_user(user, (uint8_t *)kernel, n, true));
 }
 
-/* What savecontext passes to fpu_signal_copyout. */
-static int
-copyout_or_efault(const void *kernel, void *user, size_t n)
+int
+hx_copyfunc(const void *kernel, void *user, size_t n)
 {
 	HERE();
 	return (copy_user(user, (uint8_t *)kernel, n, true) == 0 ? 0 : EFAULT);
