@@ -14,6 +14,13 @@ void hx_check(const void *, size_t, bool is_write);
 bool hx_is_kernel_address(uint64_t);
 void hx_access_variable(size_t offset, size_t, bool is_write);
 
+static inline bool
+hx_is_own(const void *p)
+{
+	return ((uintptr_t)p - (uintptr_t)curthread < sizeof (kthread_t) ||
+	    (uintptr_t)p - (uintptr_t)curthread->t_lwp < sizeof (klwp_t));
+}
+
 /*
  * Checks an access against the allocation or variable that it touches. A switch matters only before
  * an access to what it can change, or to what decides what it does.
@@ -26,14 +33,14 @@ hx_access(const void *p, size_t n, bool is_write)
 
 	if (slot != NONE) {
 		if (!(hx_heap.borrowed & SLOT_BIT(slot)))
-			POINT();
+			POINT_BEFORE(slot);
 		if (hx_heap.global & SLOT_BIT(slot))
 			hx_access_global(HX_FIRST_SLOT + slot, is_write);
 		hx_check_slot(slot, p, n, is_write);
 	} else if ((uintptr_t)p - (uintptr_t)hx_kernels < sizeof (hx_kernels)) {
 		/* The pointers that lead to a thread's state are the same after a switch. */
 		if (hx_is_counting_points && (is_write || n != sizeof (void *) || !hx_is_kernel_address(*(const uint64_t *)p)))
-			hx_point(false);
+			hx_point(hx_is_own(p) ? ANYTHING : NOTHING, false);
 	} else if (offset < hx_variable_map.size) {
 		if (hx_variable_map.entries[offset] != NOT_OURS)
 			hx_access_variable(offset, n, is_write);

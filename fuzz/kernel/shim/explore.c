@@ -45,8 +45,7 @@ list_if_new(void)
 	((struct hx_schedule *)AREA(SCHEDULES))[SHARED(SCHEDULES)++] = hx_plan;
 }
 
-/* Returns how many points the run passed. */
-static int
+static void
 try_switches(int first, int second)
 {
 	hx_go_back(&before);
@@ -54,11 +53,11 @@ try_switches(int first, int second)
 	hx_attempt();
 	SHARED(RUNS)++;
 	if (latest.count > 0 && hx_is_same_as(&latest))
-		return (hx_points_passed);
+		return;
 	hx_take_snapshot(&latest, ~hx_touched_slots);
 	hx_settle();
 	if (hx_is_same_as(&unswitched))
-		return (hx_points_passed);
+		return;
 	/* The digest of the run without a switch is seldom needed, so it is made late. */
 	if (end_states[0].rest == 0) {
 		hx_take_snapshot(&latest, 0);
@@ -68,24 +67,44 @@ try_switches(int first, int second)
 		latest.count = 0;
 	}
 	list_if_new();
-	return (hx_points_passed);
+}
+
+/*
+ * Of the latest run's points from `first` on, lists those that matter. A switch just before something
+ * that no switch uses is the same as one just after it.
+ */
+static int
+list_points(int first, uint16_t *points)
+{
+	int count = 0;
+
+	if (hx_points_passed > HX_MAX_POINTS)
+		SHARED(CUT) |= HX_CUT_POINTS;
+	for (int point = first; point < MIN(hx_points_passed, HX_MAX_POINTS); point++) {
+		int subject = hx_point_subjects[point];
+
+		if (subject == ANYTHING || (subject != NOTHING && (hx_switched_slots & SLOT_BIT(subject))))
+			points[count++] = point;
+	}
+	return (count);
 }
 
 /* A race that needs two switches mostly has them close together, or has a wide window for each. */
 static void
-try_pairs(int count, const int *passed_after)
+try_pairs(const uint16_t *firsts, int count)
 {
-	uint64_t pairs = 0, random = SHARED(SALT);
+	static uint16_t seconds[HX_MAX_POINTS];
+	uint64_t pairs = count * (count + 1) / 2, random = SHARED(SALT);
 
-	for (int first = 0; first < count; first++)
-		pairs += MAX(passed_after[first] - first - 1, 0);
 	if (pairs > MAX_PAIRS)
 		SHARED(CUT) |= HX_CUT_PAIRS;
-	for (int first = 0; first < count; first++) {
-		for (int second = first + 1; second < passed_after[first]; second++) {
+	for (int i = 0; i < count; i++) {
+		/* The first switch can change which points follow it. */
+		try_switches(firsts[i], firsts[i]);
+		for (int j = 0, later = list_points(firsts[i] + 1, seconds); j < later; j++) {
 			random = random * 6364136223846793005UL + 1442695040888963407UL;
-			if (second - first <= NEAR || (random >> 33) % pairs < MAX_PAIRS)
-				(void) try_switches(first, second);
+			if (j < NEAR || (random >> 33) % pairs < MAX_PAIRS)
+				try_switches(firsts[i], seconds[j]);
 		}
 	}
 }
@@ -94,22 +113,22 @@ try_pairs(int count, const int *passed_after)
 void
 hx_explore(int switches)
 {
-	static int passed_after[HX_MAX_POINTS];
-	int count;
+	static uint16_t firsts[HX_MAX_POINTS];
 
 	hx_touched_slots = latest.count = end_states[0].rest = lookalikes = 0;
 	hx_take_snapshot(&before, 0);
 	hx_plan_switches(EVERY_POINT, NONE);
 	hx_attempt();
-	if (hx_points_passed > HX_MAX_POINTS)
-		SHARED(CUT) |= HX_CUT_POINTS;
-	if ((SHARED(POINTS) = count = MIN(hx_points_passed, HX_MAX_POINTS)) > 0) {
+	if ((SHARED(POINTS) = MIN(hx_points_passed, HX_MAX_POINTS)) > 0) {
+		int count;
+
 		hx_settle();
 		hx_take_snapshot(&unswitched, 0);
-		for (int first = 0; first < count; first++)
-			passed_after[first] = MIN(try_switches(first, NONE), HX_MAX_POINTS);
+		count = list_points(0, firsts);
+		for (int i = 0; i < count; i++)
+			try_switches(firsts[i], NONE);
 		if (switches > 1)
-			try_pairs(count, passed_after);
+			try_pairs(firsts, count);
 	}
 	hx_go_back(&before);
 }

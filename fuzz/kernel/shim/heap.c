@@ -20,7 +20,7 @@ static struct kmem_cache {
 
 uint8_t *hx_arena;
 struct hx_heap hx_heap;
-uint64_t hx_touched_slots;
+uint64_t hx_touched_slots, hx_switched_slots;
 bool hx_heap_changed;
 
 void
@@ -33,6 +33,7 @@ void
 hx_reset_heap(void)
 {
 	hx_heap.live = hx_heap.borrowed = hx_heap.global = hx_heap.next = hx_heap.cache_count = 0;
+	hx_switched_slots = 0;
 }
 
 void

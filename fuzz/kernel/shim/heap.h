@@ -20,6 +20,8 @@ extern struct hx_heap {
 } hx_heap;
 /* The slots that may have changed since this was cleared. A load counts, as GCC hides some stores. */
 extern uint64_t hx_touched_slots;
+/* Those that any switch has used since start-up. */
+extern uint64_t hx_switched_slots;
 /* Something was allocated or freed since this was cleared. */
 extern bool hx_heap_changed;
 
@@ -45,6 +47,7 @@ hx_check_slot(int i, const void *p, size_t n, bool is_write)
 	size_t size = hx_heap.slots[i].size, offset = (const uint8_t *)p - hx_heap.slots[i].base;
 
 	hx_touched_slots |= SLOT_BIT(i);
+	hx_switched_slots |= (uint64_t)hx.is_switching << i;
 	if (!(hx_heap.live & SLOT_BIT(i)))
 		hx_crash("%s of freed memory", is_write ? "write" : "read");
 	if (offset > size || n > size - offset) {

@@ -9,6 +9,7 @@
 bool hx_is_counting_points;
 int hx_points_passed;
 struct hx_schedule hx_plan;
+int8_t hx_point_subjects[HX_MAX_POINTS];
 
 static void
 begin_switch(void)
@@ -60,18 +61,23 @@ hx_is_preemptible(void)
 }
 
 HX_SLOW void
-hx_point(bool sleeps)
+hx_point(int subject, bool sleeps)
 {
 	int point = hx_points_passed;
 
 	if (hx.is_switching || !(sleeps || hx_is_preemptible()))
 		return;
 	hx_points_passed++;
-	if (hx_plan.points[0] == EVERY_POINT && point < HX_MAX_POINTS)
-		((int32_t *)AREA(POINTS))[point] = hx_label();
-	if (point == hx_plan.points[0] || point == hx_plan.points[1]) {
-		hx_plan.labels[point == hx_plan.points[1]] = hx_label();
-		hx_preempt(UINT32_MAX);
+	if (point < HX_MAX_POINTS) {
+		hx_point_subjects[point] = subject;
+		if (hx_plan.points[0] == EVERY_POINT)
+			((int32_t *)AREA(POINTS))[point] = hx_label();
+	}
+	for (int i = 0; i < 2; i++) {
+		if (point == hx_plan.points[i]) {
+			hx_plan.labels[i] = hx_label();
+			hx_preempt(UINT32_MAX);
+		}
 	}
 }
 
@@ -96,7 +102,7 @@ void
 hx_may_wait_for_lock(void)
 {
 	may_block();
-	POINT();
+	POINT_BEFORE(NOTHING);
 }
 
 void
@@ -107,7 +113,7 @@ hx_may_sleep(void)
 		hx_crash("an interrupt thread can sleep");
 	hx_may_have_left_cpu = true;
 	if (hx_is_counting_points)
-		hx_point(true);
+		hx_point(hx_is_preemptible() ? NOTHING : ANYTHING, true);
 }
 
 /* Called just before a guard goes up. */
