@@ -13,7 +13,7 @@ import {
 } from "./campaign/options.ts";
 import { inProcess } from "./campaign/runner.ts";
 import { refuseIfPacked, refuseOldDeno } from "./host/runtime.ts";
-import { readAccepted } from "./judge/accepted.ts";
+import { readAccepted } from "./accepted/file.ts";
 import type { JudgingOptions } from "./judge/terms.ts";
 import { type Implementation, implementationTarget } from "./targets/implementation.ts";
 import { oracleTarget } from "./targets/target.ts";

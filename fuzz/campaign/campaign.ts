@@ -5,7 +5,7 @@ import { Condition } from "../../lib/facilities/condition.ts";
 import { EventChannel } from "../../lib/facilities/events.ts";
 import { SHIPPED } from "../../lib/kernel/seam.ts";
 import { siteNames, sitesOf } from "../../lib/rules/defects.ts";
-import { describeAcceptance } from "../judge/accepted.ts";
+import { describeAcceptance } from "../accepted/file.ts";
 import { type Abilities, supports } from "../targets/target.ts";
 import { campaignEvent, type Publish } from "./event.ts";
 import { type Executor, type OpeningJob, reachOf, type Report } from "./jobs.ts";

@@ -7,7 +7,7 @@ import { CRASH, OK, type Outcome } from "../../lib/rules/outcome.ts";
 import { signatureOf } from "../findings/cause.ts";
 import { report as reportOf } from "../findings/finding.ts";
 import { find } from "../findings/investigate.ts";
-import { edgeCases } from "../findings/limits.ts";
+import { edgeCases } from "../accepted/limits.ts";
 import type { Generated } from "../generate/case_draft.ts";
 import { ALL_CPUS, CaseGenerator, DEFAULT_CPUS, scopeOf } from "../generate/cases.ts";
 import { Random } from "../generate/random.ts";

@@ -6,7 +6,7 @@ import { toJson } from "../../lib/cases/write.ts";
 import { profileOf, readCpu } from "../../lib/cpu/profiles.ts";
 import { siteNames, sitesOf } from "../../lib/rules/defects.ts";
 import { attempt, checkWritable, digestOf, readFile, statOf } from "../host/files.ts";
-import { type Acceptance, readAccepted } from "../judge/accepted.ts";
+import { type Acceptance, readAccepted } from "../accepted/file.ts";
 import type { JudgingOptions } from "../judge/terms.ts";
 import { digestOfLibrary, lackingIn, readLibrary } from "../kernel/code_map.ts";
 import { type CodeLine, coverageOf, linesOf } from "../kernel/coverage.ts";

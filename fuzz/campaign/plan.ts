@@ -1,5 +1,5 @@
 // From a campaign's options to what each of its runners is told.
-import type { Acceptance } from "../judge/accepted.ts";
+import type { Acceptance } from "../accepted/file.ts";
 import type { Plan } from "./jobs.ts";
 import type { FuzzOptions } from "./options.ts";
 import { DEFAULT_CRASH_LIMIT } from "./serd.ts";

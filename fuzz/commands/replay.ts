@@ -7,7 +7,7 @@ import { readAcceptedAt } from "../campaign/launch.ts";
 import { readCaseFileAt } from "../campaign/out_folder.ts";
 import { withRunner } from "../campaign/single.ts";
 import { checkOutput, jsonFilesIn, statOf, writeAtomically } from "../host/files.ts";
-import { describeAcceptance } from "../judge/accepted.ts";
+import { describeAcceptance } from "../accepted/file.ts";
 import type { Replayed } from "../judge/replay.ts";
 import { termsOf } from "../judge/terms.ts";
 import { describeUnjudged, type Unjudged } from "../judge/verdict.ts";

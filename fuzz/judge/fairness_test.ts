@@ -19,7 +19,7 @@ import {
   summariesOf,
 } from "../host/testing.ts";
 import { readAnswer } from "../targets/implementation.ts";
-import { readAccepted } from "./accepted.ts";
+import { readAccepted } from "../accepted/file.ts";
 import { fails, judge } from "./judge.ts";
 import { contextOf } from "./terms.ts";
 

@@ -23,7 +23,7 @@ import { realised } from "../judge/reality.ts";
 import type { Subject } from "../judge/subject.ts";
 import { variantOf } from "../judge/terms.ts";
 import { runOne, supports } from "../targets/target.ts";
-import type { Found } from "./finding.ts";
+import type { Found } from "../findings/finding.ts";
 import { edgeCases, movedLimits } from "./limits.ts";
 
 /** One of each save area size. */

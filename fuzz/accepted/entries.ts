@@ -7,8 +7,8 @@ import { describeProblem, describeStep } from "../judge/describe.ts";
 import { withoutExpectations } from "../judge/expectations.ts";
 import type { Problem } from "../judge/judge.ts";
 import type { Subject } from "../judge/subject.ts";
-import type { Found } from "./finding.ts";
-import { find, isAcceptable, smallest } from "./investigate.ts";
+import type { Found } from "../findings/finding.ts";
+import { find, isAcceptable, smallest } from "../findings/investigate.ts";
 import { accepting, Survey } from "./survey.ts";
 
 const FRESH = { seed: 0xacce97, cases: 3000 };

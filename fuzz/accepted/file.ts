@@ -2,7 +2,7 @@
 import { expected, readList, readObject, readString, required } from "../../lib/base/json.ts";
 import { quote, within } from "../../lib/base/text.ts";
 import { toJson } from "../../lib/cases/write.ts";
-import { type Change, describeChange, readChange } from "./change.ts";
+import { type Change, describeChange, readChange } from "../judge/change.ts";
 
 const ACCEPTED_FORMAT = 1;
 const MAX_ENTRIES = 1000;
