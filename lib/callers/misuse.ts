@@ -42,6 +42,6 @@ export function isMisuse(s: System, step: Step): boolean {
     case "signal.deliver":
       return kernelMode !== undefined;
     default:
-      return kernelMode !== undefined && step.self;
+      return step.self && (kernelMode !== undefined || kind === "interrupt");
   }
 }

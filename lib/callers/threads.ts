@@ -100,8 +100,10 @@ export function setControlWords(s: System, { fcw, mxcsr }: Step): string {
   return OK;
 }
 
-export function readAuxv({ fpu, out }: System): string {
-  ({ type: out.value, size: out.length } = fpu.auxvInfo());
+export function readAuxv(s: System): string {
+  // Its caller is exec, which can sleep.
+  if (s.task.kind === "interrupt") s.enterElsewhere();
+  ({ type: s.out.value, size: s.out.length } = s.fpu.auxvInfo());
   return OK;
 }
 
