@@ -79,11 +79,10 @@ function defectsPage(): string {
     "Places where illumos breaks a [property](rules.md#properties). All were found in the source, not reproduced\n" +
     "on a running kernel. They are those of fpu.c at illumos-gate 1f606c5b and of the callers listed in\n" +
     "[the model](model.md#sources).",
-    "The oracle does as illumos does unless told that a defect is fixed. A campaign learns that from each\n" +
-    'minimal case below, so a kernel that fixes one is not blamed, provided it behaves as "Once fixed" says.\n' +
-    "A defect excuses a broken property only if the oracle breaks it too, and stops doing so once that defect is fixed.\n" +
-    "It never excuses a difference from the oracle. A defect that can be fixed in several places has a _site_ for each,\n" +
-    "such as `D1.xsave`. `--fixed D1` makes that defect fail, and `--strict` all of them. The cases are in `corpus/defects.json`.",
+    "The oracle does as illumos does. A campaign runs each minimal case below to learn whether the target has fixed\n" +
+    'that defect. "Once fixed" is one way to do so, and [any other that keeps the properties](judging.md#known-defects)\n' +
+    "passes too. A defect that can be fixed in several places has a _site_ for each, such as `D1.xsave`.\n" +
+    "`--fixed D1` makes that defect fail, and `--strict` all of them. The cases are in `corpus/defects.json`.",
     table(
       ["Defect", "What goes wrong", "Confirmed by the compiled fpu.c"],
       DEFECTS.map(({ id, title, inFpuC }) => [
