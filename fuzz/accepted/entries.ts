@@ -5,7 +5,7 @@ import type { Cpu } from "../../lib/cpu/profiles.ts";
 import { type Change, describeChange } from "../judge/change.ts";
 import { describeProblem, describeStep } from "../judge/describe.ts";
 import { withoutExpectations } from "../judge/expectations.ts";
-import type { Problem } from "../judge/judge.ts";
+import { isNewFinding } from "../judge/judge.ts";
 import type { Subject } from "../judge/subject.ts";
 import type { Found } from "../findings/finding.ts";
 import { find, isAcceptable, smallest } from "../findings/investigate.ts";
@@ -14,6 +14,8 @@ import { accepting, Survey } from "./survey.ts";
 const FRESH = { seed: 0xacce97, cases: 3000 };
 /** A change that needs more entries than this is not one that entries describe. */
 const MAX_ENTRIES = 24;
+export const WHAT_CAN_BE_ACCEPTED =
+  "only another errno, limit or value can be accepted, and never a crash, a race, a failed ASSERT or a broken property";
 export const USE_A_BASE =
   "Nothing was written. Review the change with --base and --properties-only instead, which need no list";
 
@@ -23,28 +25,28 @@ export interface Proposal {
   readonly others: readonly Change[];
 }
 
+function refusal(preface: string, { problem }: Found, why: string): InputError {
+  return new InputError(`${preface} ${quote(describeProblem(problem))}: ${why}. ${USE_A_BASE}`);
+}
+
 /** A true entry for the problem. If there is none, the error says what is wrong with the likeliest. */
 async function trueEntry(found: Found, survey: Survey, preface: string): Promise<Change> {
-  const refusal = (why: string) =>
-    new InputError(`${preface} ${quote(describeProblem(found.problem))}: ${why}. ${USE_A_BASE}`);
   if (!isAcceptable(found.problem)) {
-    throw refusal(
-      "only another errno, limit or value can be accepted, and never a crash, a race, a failed ASSERT or a broken property",
-    );
+    throw refusal(preface, found, WHAT_CAN_BE_ACCEPTED);
   }
   const change = await survey.changeBehind(found);
   if (change) return change;
   for await (const likeliest of survey.fitting(found)) {
     const { c, step } = (await survey.counterexample(likeliest))!;
+    const nearest = `no entry is true of it. The nearest is "${describeChange(likeliest)}"`;
+    const example = describeStep(c.steps[step], c.setup).slice(0, 200);
     throw refusal(
-      `no entry is true of it. The nearest is "${
-        describeChange(likeliest)
-      }", but the target still answers as the oracle does to ${
-        describeStep(c.steps[step], c.setup).slice(0, 200)
-      }`,
+      preface,
+      found,
+      `${nearest}, but the target still answers as the oracle does to ${example}`,
     );
   }
-  throw refusal("no shape of entry describes it");
+  throw refusal(preface, found, "no shape of entry describes it");
 }
 
 export async function entriesFor(
@@ -54,21 +56,16 @@ export async function entriesFor(
 ): Promise<Proposal> {
   const surveys = subjects.map((subject) => new Survey(subject, cpu, FRESH.seed, FRESH.cases));
   const changes: Change[] = [];
-  const isFinding = ({ verdict, defect }: Problem) => verdict === "finding" && !defect;
   /** Adds entries until the case passes. */
   const cover = async (c: Found["c"], build: number, preface: string): Promise<void> => {
-    for (let found; (found = await find(accepting(subjects[build], changes), c, isFinding));) {
+    for (let found; (found = await find(accepting(subjects[build], changes), c, isNewFinding));) {
       if (changes.length === MAX_ENTRIES) {
         throw new InputError(`The change needs more than ${MAX_ENTRIES} entries. ${USE_A_BASE}`);
       }
       const small = await smallest(found, accepting(subjects[build], changes), () => false);
       const change = await trueEntry(small, surveys[build], preface);
       if (changes.some((other) => describeChange(other) === describeChange(change))) {
-        throw new InputError(
-          `${preface} ${
-            quote(describeProblem(found.problem))
-          }: its entry does not cover it. ${USE_A_BASE}`,
-        );
+        throw refusal(preface, found, "its entry does not cover it");
       }
       changes.push(change);
     }

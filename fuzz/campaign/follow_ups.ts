@@ -61,12 +61,9 @@ function writingBack(
   const bytes = write.memory[0]?.data ?? write.data;
   for (let changes = random.below(3); changes > 0 && bytes.length >= 4; changes--) {
     const reach = random.pick([16, 64, bytes.length]);
+    const offset = Math.max(bytes.length - 4 - 4 * random.below(reach >> 2), 0);
     if (random.percent(20)) flipBit(random, bytes);
-    else {nudge(random, bytes, {
-        name: "word",
-        offset: Math.max(bytes.length - 4 - 4 * random.below(reach >> 2), 0),
-        size: 4,
-      });}
+    else nudge(random, bytes, { name: "word", offset, size: 4 });
   }
   return [new Step("thread.stop"), write, read];
 }

@@ -16,20 +16,8 @@ export interface Settings extends FuzzOptions {
 }
 
 export function planOf(settings: Settings, signatures: readonly string[] = []): Plan {
-  const {
-    seed,
-    cpu,
-    strict,
-    exact,
-    propertiesOnly,
-    fixed,
-    entries = [],
-    remembered,
-    base,
-    kernel,
-  } = settings;
-  const { failFast = false, shard = { index: 1, count: 1 }, crashLimit = DEFAULT_CRASH_LIMIT } =
-    settings;
+  const { seed, cpu, strict, exact, propertiesOnly, fixed, base, kernel, remembered } = settings;
+  const { failFast = false, entries = [], shard = { index: 1, count: 1 } } = settings;
   return {
     seed,
     shardIndex: shard.index - 1,
@@ -47,7 +35,7 @@ export function planOf(settings: Settings, signatures: readonly string[] = []): 
     // A base needs no list of changes, and `accept` can survey an fpu.c for itself.
     surveys: base === undefined && !(failFast && kernel !== undefined),
     failFast,
-    crashLimit,
+    crashLimit: settings.crashLimit ?? DEFAULT_CRASH_LIMIT,
     signatures,
   };
 }

@@ -130,12 +130,8 @@ export class Progress {
     for (const [reason, count] of Object.entries(unjudged)) {
       this.#countUnjudged(reason as Unjudged, count);
     }
-    for (
-      const [key, more] of [["accepted", accepted], ["inherited", inherited], [
-        "sites",
-        known,
-      ]] as const
-    ) {
+    const lists = { accepted, inherited, sites: known };
+    for (const [key, more] of Object.entries(lists) as [keyof typeof lists, string[]][]) {
       if (more.length > 0) counters[key] = [...new Set([...counters[key] ?? [], ...more])].sort();
     }
     const fresh = defectsOf(known).filter((id) => !counters.known.includes(id));
@@ -157,25 +153,15 @@ export class Progress {
       ? this.counters.differences ??= []
       : this.findings;
     if (list.some((other) => other.id === id || shareCause(other, finding))) return false;
+    const note = { id, summary, details, causes, needs };
     if (list.length >= MAX_FINDINGS) this.#countUnjudged("pastLimit", 1);
-    else {list.push(
-        needs ? { id, summary, details, causes, needs } as Note & { causes: string[] } : finding,
-      );}
+    else list.push(needs ? note : finding);
     return this.findings.at(-1) === finding;
   }
 
   totals(): Omit<FuzzSummary, "target" | "seed" | "fixed" | "ended" | "stale"> {
-    const {
-      seconds,
-      cases,
-      steps,
-      ruleHits,
-      errnos,
-      known,
-      interleavings = 0,
-      notes = [],
-      unjudged = {},
-    } = this.counters;
+    const { seconds, cases, steps, ruleHits, errnos, known } = this.counters;
+    const { interleavings = 0, notes = [], unjudged = {} } = this.counters;
     const missed = NUMBERED_RULES.map(({ id }) => id).filter((id) => !ruleHits[id]);
     return {
       seconds: Math.round(seconds * 1000) / 1000,

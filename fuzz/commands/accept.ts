@@ -4,10 +4,11 @@ import type { CaseFile } from "../../lib/cases/read.ts";
 import { formatCaseFile, plainCase, toJson } from "../../lib/cases/write.ts";
 import type { CpuProfile } from "../../lib/cpu/profiles.ts";
 import { runCase } from "../../lib/oracle/machine.ts";
+import type { Executor } from "../campaign/jobs.ts";
 import { readAcceptedAt } from "../campaign/launch.ts";
 import { readCaseFileAt } from "../campaign/out_folder.ts";
 import { withRunner } from "../campaign/single.ts";
-import { USE_A_BASE } from "../accepted/entries.ts";
+import { USE_A_BASE, WHAT_CAN_BE_ACCEPTED } from "../accepted/entries.ts";
 import { jsonFilesIn, readFile, statOf, writeAtomically } from "../host/files.ts";
 import { type Acceptance, formatAccepted } from "../accepted/file.ts";
 import { type Change, describeChange, readChange } from "../judge/change.ts";
@@ -54,19 +55,11 @@ function storedChange({ name, finding, cases: [c] }: Stored): Change {
   const change = within(name, () => optional(finding, "change", readChange)) ??
     (outcome && { rules: [outcome.trace.rule.id], ops: [c.steps[Number(number) - 1].op], errno });
   if (!change || finding.breaks) {
-    throw new InputError(
-      `${name}: Cannot accept ${
-        quote(finding.summary)
-      }: it holds no entry that is known to be true. Only another errno, limit or ` +
-        `value can be accepted, and never a crash, a race, a failed ASSERT or a broken property. Name its target to have one looked for. ${USE_A_BASE}`,
-    );
+    const why = `it holds no entry that is known to be true, and ${WHAT_CAN_BE_ACCEPTED}`;
+    throw new InputError(`${name}: Cannot accept ${quote(finding.summary)}: ${why}. ${USE_A_BASE}`);
   }
-  warn(
-    `warning: the entry from ${name} ${
-      finding.wasSurveyed ? "was tried only when it was found" : "has never been tried"
-    }. ` +
-      "Give --kernel, --module or --exec to try it on fresh cases",
-  );
+  const tried = finding.wasSurveyed ? "was tried only when it was found" : "has never been tried";
+  warn(`warning: the entry from ${name} ${tried}. Name its target to try it on fresh cases`);
   return change;
 }
 
@@ -80,12 +73,8 @@ async function changesFor(
     ? { ...given, cpu: args.cpu() }
     : undefined;
   const changes: Change[] = [];
-  for (
-    const [choice, group] of Map.groupBy(
-      findings,
-      (one) => toJson(named ?? rememberedIn(one) ?? null),
-    )
-  ) {
+  const byTarget = Map.groupBy(findings, (one) => toJson(named ?? rememberedIn(one) ?? null));
+  for (const [choice, group] of byTarget) {
     if (choice === "null") {
       changes.push(...group.map(storedChange));
       continue;
@@ -95,23 +84,15 @@ async function changesFor(
       name,
       text: formatCaseFile(cases.map((c) => plainCase(c)), {}, true),
     }));
-    const { changes: found, others } = await withRunner(await prepareTarget(target), {
-      entries,
-      cpu,
-    }, (runner) => runner.call("propose", files));
+    const propose = (runner: Executor) => runner.call("propose", files);
+    const prepared = await prepareTarget(target);
+    const { changes: found, others } = await withRunner(prepared, { entries, cpu }, propose);
     if (found.length === 0 && entries.length === 0) {
-      throw new InputError(
-        `${target.kernel ?? "The target"} no longer differs from the oracle in ${
-          group[0].name
-        }, so there is nothing to accept`,
-      );
+      const what = `${target.kernel ?? "The target"} no longer differs from the oracle`;
+      throw new InputError(`${what} in ${group[0].name}, so there is nothing to accept`);
     }
-    for (const other of others) {
-      warn(
-        `warning: the target has another change, which is still a finding: ${
-          describeChange(other)
-        }`,
-      );
+    for (const other of others.map(describeChange)) {
+      warn(`warning: the target has another change, which is still a finding: ${other}`);
     }
     changes.push(...found);
   }
@@ -150,12 +131,9 @@ export default {
     if (added.length > 0) writeAtomically(path, formatAccepted([...entries, ...added]));
     if (args.has("json")) sayJson({ added, entries: entries.length + added.length });
     else {
-      say(
-        ...added.map(({ change }) => `Accepted: ${describeChange(change)}`),
-        `${added.length > 0 ? "" : "Already accepted. "}${path} has ${
-          plural(entries.length + added.length, "change")
-        }`,
-      );
+      const total = `${path} has ${plural(entries.length + added.length, "change")}`;
+      const lines = added.map(({ change }) => `Accepted: ${describeChange(change)}`);
+      say(...lines, added.length > 0 ? total : `Already accepted. ${total}`);
     }
     return 0;
   },

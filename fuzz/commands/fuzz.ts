@@ -80,28 +80,24 @@ function display(events: EventChannel, args: Arguments, target: Partial<Prepared
     ({ attributes: { target: name, seed, workers, resumedAt } }) => {
       const resumed = resumedAt ? `, resumed after ${plural(Number(resumedAt), "case")}` : "";
       const against = target.base ? ` against ${args.text("base")}` : "";
-      warn(
-        `Fuzzing ${name}${against} with seed ${seed} on ${
-          plural(Number(workers), "worker")
-        }${resumed}`,
-      );
+      const on = plural(Number(workers), "worker");
+      warn(`Fuzzing ${name}${against} with seed ${seed} on ${on}${resumed}`);
     },
   );
   handle.subscribe("campaign.skipped", ({ attributes }) => warn(`Skipped ${attributes.reason}`));
   handle.subscribe("campaign.progress", ({ attributes }) => {
-    const { seconds, cases, steps, interleavings, rulesHit, rulesTotal, findings } =
-      attributes as Record<
-        string,
-        number
-      >;
+    const figures = attributes as Record<string, number>;
+    const { seconds, cases, steps, interleavings, rulesHit, rulesTotal, findings } = figures;
     if (!canRedraw() && seconds < shownAt + PLAIN_PROGRESS_SECONDS) return;
     shownAt = seconds;
-    showStatus(
-      `${seconds.toFixed(0)} s  ${plural(cases, "case")}  ${
-        count((steps - interleavings) / seconds)
-      } first runs/s  ${count(interleavings / seconds)} reruns/s  ` +
-        `rules ${rulesHit}/${rulesTotal}  ${plural(findings, "finding")}`,
-    );
+    showStatus([
+      `${seconds.toFixed(0)} s`,
+      plural(cases, "case"),
+      `${count((steps - interleavings) / seconds)} first runs/s`,
+      `${count(interleavings / seconds)} reruns/s`,
+      `rules ${rulesHit}/${rulesTotal}`,
+      plural(findings, "finding"),
+    ].join("  "));
   });
   handle.subscribe("campaign.end", clearStatus);
   handle.subscribe("finding", ({ attributes: { id, summary, details, file, line } }) => {

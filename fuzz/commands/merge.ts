@@ -82,11 +82,9 @@ export default {
     if (kept.length > 0) saveKept(out, "merged", kept);
 
     const findings = joined.map(({ id, file }) => ({ id, file }));
+    const total = `${plural(findings.length, "finding")} and ${plural(kept.length, "kept case")}`;
     if (args.has("json")) sayJson({ findings, kept: kept.length });
-    else {say(
-        ...findings.map(({ file }) => file),
-        `${plural(findings.length, "finding")} and ${plural(kept.length, "kept case")} in ${out}`,
-      );}
+    else say(...findings.map(({ file }) => file), `${total} in ${out}`);
     return findings.length > 0 ? 1 : 0;
   },
 } satisfies Command;

@@ -45,11 +45,8 @@ async function builtInCorpus(): Promise<Source[]> {
 function sourcesAt(path: string, leftOut: string[]): Source[] {
   const files = statOf(path)?.isDirectory ? jsonFilesIn(path, true, leftOut) : [path];
   if (files.length === 0) {
-    throw new InputError(
-      `${path} has no case files${
-        leftOut.length > 0 ? `. Only names that end in .json count, unlike ${leftOut[0]}` : ""
-      }`,
-    );
+    const hint = leftOut[0] ? `. Only names that end in .json count, unlike ${leftOut[0]}` : "";
+    throw new InputError(`${path} has no case files${hint}`);
   }
   return files.map((file) => [file, readCaseFileAt(file).cases]);
 }
@@ -73,7 +70,12 @@ function show(
   ]);
 }
 
-async function replayAll(runner: Executor, sources: readonly Source[], args: Arguments) {
+async function replayAll(
+  runner: Executor,
+  name: string,
+  sources: readonly Source[],
+  args: Arguments,
+): Promise<{ results: Result[]; met: Set<number>; unjudged: Record<string, number> }> {
   const required = await runner.call("casesOfFixed");
   const all: readonly Source[] = [
     ...sources,
@@ -92,10 +94,14 @@ async function replayAll(runner: Executor, sources: readonly Source[], args: Arg
       for (const [reason, n] of Object.entries(done.unjudged) as [Unjudged, number][]) {
         unjudged[reason] = (unjudged[reason] ?? 0) + n;
       }
-      done.results.forEach((one, n) =>
-        show(results[results.push({ file, name: batch[n].name, ...one }) - 1], args)
-      );
+      for (const [n, one] of done.results.entries()) {
+        results.push({ file, name: batch[n].name, ...one });
+        show(results.at(-1)!, args);
+      }
     }
+  }
+  if (results.length > 0 && results.every(({ result }) => result === "skipped")) {
+    throw new InputError(`No case can run: ${name} lacks an operation or the data model of each`);
   }
   return { results, met, unjudged: describeUnjudged(unjudged) };
 }
@@ -128,19 +134,8 @@ export default {
         `Left out ${path}: a folder is searched only for names that end in .json and are not hidden`,
       );
     }
-    const { results, met, unjudged } = await withRunner(
-      target,
-      { ...judging, entries },
-      async (runner, name) => {
-        const done = await replayAll(runner, sources, args);
-        if (
-          done.results.length === 0 || done.results.some(({ result }) => result !== "skipped")
-        ) return done;
-        throw new InputError(
-          `No case can run: ${name} lacks an operation or the data model of each`,
-        );
-      },
-    );
+    const replay = (runner: Executor, name: string) => replayAll(runner, name, sources, args);
+    const { results, met, unjudged } = await withRunner(target, { ...judging, entries }, replay);
 
     const [passed, failed, skipped] = ["passed", "failed", "skipped"].map((kind) =>
       results.filter(({ result }) => result === kind).length
@@ -164,14 +159,17 @@ export default {
         leftOut,
       });
     } else {
+      const totals = [
+        `${passed} passed, ${failed} failed`,
+        skipped && `${skipped} skipped`,
+        leftOut.length && `${plural(leftOut.length, "file")} left out`,
+      ];
       if (headers) warn(`headers: ${headers}`);
       say(
         ...stale.map((entry) => `stale: no longer matches anything: ${entry}`),
         ...unchecked.map((check) => `unchecked: ${check}: the compiler lacks the flags`),
         ...unjudgedLines(unjudged).map((line) => `unjudged: ${line}`),
-        `${passed} passed, ${failed} failed${skipped > 0 ? `, ${skipped} skipped` : ""}${
-          leftOut.length > 0 ? `, ${plural(leftOut.length, "file")} left out` : ""
-        }`,
+        totals.filter(Boolean).join(", "),
       );
     }
     if (junit !== undefined) {

@@ -40,21 +40,9 @@ export function summarise(
   path: string | undefined,
   replays: readonly string[],
 ): void {
-  const {
-    seconds,
-    cases,
-    steps,
-    interleavings,
-    rules,
-    outcomes,
-    known,
-    fixed,
-    findings,
-    notes,
-    ended,
-    checked,
-  } = summary;
-  const { coverage, changed, differences, unchecked = [], stale } = summary;
+  const { seconds, cases, steps, interleavings, rules, outcomes, known, fixed, ended } = summary;
+  const { findings, notes, differences, coverage, changed, checked, unchecked = [], stale } =
+    summary;
   notes.forEach(({ id, summary: what, details, needs }, i) =>
     saySection(`\nNote ${id}: it needs ${needs}, so it fails only with --strict`, [
       what,
@@ -66,6 +54,7 @@ export function summarise(
   }
   const firstRuns = steps - interleavings;
   const rate = seconds > 0 ? `, ${count(firstRuns / seconds)} a second` : "";
+  const reruns = interleavings > 0 ? `; ${plural(interleavings, "rerun")}` : "";
   const shown = rules.missed.length > MAX_SHOWN.rules
     ? [...rules.missed.slice(0, 5), "..."]
     : rules.missed;
@@ -79,12 +68,7 @@ export function summarise(
     "",
     ...table([
       ["cases", `${count(cases)} in ${seconds.toFixed(1)} s`],
-      [
-        "steps",
-        `${plural(firstRuns, "first run")}${rate}${
-          interleavings > 0 ? `; ${plural(interleavings, "rerun")}` : ""
-        }`,
-      ],
+      ["steps", plural(firstRuns, "first run") + rate + reruns],
       checked
         ? ["checked", checked.join(" ") || "no register: the client answered for none"]
         : ["rules", `${rules.hit} of ${rules.total} hit${missed}`],

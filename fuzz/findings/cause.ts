@@ -13,7 +13,7 @@ export type Cause =
   | { readonly kind: "switch" | "thread" | "shortage"; readonly in: string }
   | { readonly kind: "unenforced"; readonly rule: string }
   | { readonly kind: "errno"; readonly in: string; readonly errno: string }
-  | { readonly kind: "field" | "property" | "change"; readonly name: string }
+  | { readonly kind: "field" | "property"; readonly name: string }
   /** A function that left wrong state, or gave a wrong answer. */
   | { readonly kind: "function"; readonly name: string };
 

@@ -4,13 +4,13 @@ import { runsOf } from "../../lib/base/runs.ts";
 import type { Case, Steps } from "../../lib/cases/step.ts";
 import { formatCaseFile, plainCase, toJson } from "../../lib/cases/write.ts";
 import { defectOfSite } from "../../lib/rules/defects.ts";
-import type { Outcome, Place } from "../../lib/rules/outcome.ts";
+import type { Place } from "../../lib/rules/outcome.ts";
 import { RULE, type RuleId } from "../../lib/rules/rules.ts";
 import { Trace } from "../../lib/rules/trace.ts";
 import { type Change, describeChange } from "../judge/change.ts";
 import * as words from "../judge/describe.ts";
 import { withExpectations } from "../judge/expectations.ts";
-import { fails, type Judgement, type Problem } from "../judge/judge.ts";
+import { fails, type Judgement, type Problem, type Run } from "../judge/judge.ts";
 import { describeUnreal } from "../judge/reality.ts";
 import type { JudgingContext } from "../judge/terms.ts";
 import { causesOf, describeCause } from "./cause.ts";
@@ -80,40 +80,38 @@ export function findingId(label: string, c: Case): string {
 
 /** The steps, with `>` at the one that went wrong. A cycle is shown once. */
 function stepLines(
-  c: Steps,
+  { setup, steps }: Steps,
   marked: number,
-  { actual, expected, rerun }: Partial<Problem["run"]>,
-  against: string,
+  said: (step: number) => string[],
 ): string[] {
   const lines: string[] = [];
   let next = 0;
-  for (const { items, times } of runsOf(c.steps)) {
-    const first = next;
+  for (const { items, times } of runsOf(steps)) {
+    const [first, indent] = [next, times > 1 ? "    " : "  "];
     next += items.length * times;
     if (times > 1) lines.push(`${`${first + 1}-${next}`.padStart(8)}  ${times} times:`);
     items.forEach((step, n) => {
       const isMarked = marked >= first && marked < next && (marked - first) % items.length === n;
       const i = isMarked ? marked : next - items.length + n;
-      const number = times > 1 && !isMarked ? "" : String(i + 1);
-      lines.push(
-        `${isMarked ? ">" : " "}${number.padStart(7)}  ${times > 1 ? "  " : ""}${
-          words.describeStep(step, c.setup)
-        }`,
+      const number = (times > 1 && !isMarked ? "" : String(i + 1)).padStart(7);
+      lines.push((isMarked ? ">" : " ") + number + indent + words.describeStep(step, setup));
+      const others = step.meanwhile.map((one, k) =>
+        `meanwhile ${k + 1}: ${words.describeStep(one, setup)}`
       );
-      const [got, want]: (Outcome | undefined)[] = rerun?.isOfOtherThread
-        ? []
-        : [actual?.[i], expected?.[i]];
-      const said = [
-        ...got ? words.describeSpeech(got) : [],
-        ...want?.fatal && !got?.fatal ? [`${against}: ${want.reason}`] : [],
-      ];
-      const others = step.meanwhile.map((other, k) =>
-        `meanwhile ${k + 1}: ${words.describeStep(other, c.setup)}`
-      );
-      lines.push(...[...others, ...said].map((line) => `            ${line}`));
+      lines.push(...[...others, ...said(i)].map((line) => `            ${line}`));
     });
   }
   return lines;
+}
+
+/** What the target said during a step, and why the reference stopped there if only it did. */
+function speechIn({ actual, expected, rerun }: Run, step: number, reference: string): string[] {
+  if (rerun?.isOfOtherThread || !actual[step]) return [];
+  const stopped = expected[step]?.fatal && !actual[step].fatal;
+  return [
+    ...words.describeSpeech(actual[step]),
+    ...stopped ? [`${reference}: ${expected[step].reason}`] : [],
+  ];
 }
 
 /** `remembered` goes in the case file, for `accept` and for whoever reads it. */
@@ -124,15 +122,8 @@ export function report(
   remembered: object = {},
 ): Reported {
   const { step, difference, defect, unreal, verdict, run } = problem;
-  const {
-    culprit,
-    functions = [],
-    builds,
-    change,
-    location,
-    location: { hunks } = {},
-    failures = [],
-  } = diagnosis;
+  const { culprit, functions = [], builds, change, location, failures = [] } = diagnosis;
+  const hunks = location?.hunks;
   const { trace } = run.oracle[Math.max(culprit ?? step, 0)] ?? { trace: new Trace() };
   // A tighter limit is named by its own rule, whichever the oracle went on to.
   const rule = change && "fields" in change && change.rules
@@ -164,45 +155,30 @@ export function report(
     ...failures.map((failure): [string, string] => ["failed", failure]),
     ["case", words.describeSetup(c.setup)],
   ];
+  const against = context.reference.explore ? "base" : "oracle";
   const details = [
     ...rows.flatMap(([name, text]) => text ? [name.padEnd(10) + text] : []),
-    ...stepLines(
-      c,
-      run.rerun?.step ?? culprit ?? step,
-      run,
-      context.reference.explore ? "base" : "oracle",
-    ),
+    ...stepLines(c, run.rerun?.step ?? culprit ?? step, (i) => speechIn(run, i, against)),
   ];
+  const kind = violation?.aspect === "crash" ? "crash" : run.rerun?.kind;
   const label = defect
     ? defectOfSite(defect)
-    : violation?.aspect === "crash"
-    ? "crash"
-    : run.rerun?.kind ?? (difference ? rule.id : violation!.property);
+    : kind ?? (difference ? rule.id : violation!.property);
   const id = findingId(label, c);
   const summary = words.describeProblem(problem) +
     (components.length > 0 ? ` (component ${components.join(", ")})` : "");
-  const within = hunks
-    ? `, from lines ${hunks.map(({ from, to }) => `${from}-${to}`).sort().join(" ")}`
-    : "";
+  const ranges = hunks?.map(({ from, to }) => `${from}-${to}`).sort().join(" ");
   const causes = [
-    ...change ? [{ kind: "change", name: describeChange(change) } as const] : [],
-    ...causesOf(problem, culprit),
+    ...change ? [describeChange(change)] : [],
+    ...causesOf(problem, culprit).map(describeCause),
   ]
-    .map((cause) => describeCause(cause) + within);
+    .map((cause) => hunks ? `${cause}, from lines ${ranges}` : cause);
 
   const header = { id, summary, causes, change, breaks: violation?.property, hunks, ...remembered };
   const stored = plainCase(withExpectations({ ...c, name: id, comment: summary }, context));
   const caseFile = formatCaseFile([stored], { finding: header }, true);
   return {
-    finding: {
-      id,
-      summary,
-      details,
-      causes,
-      caseFile,
-      hunks,
-      ...failures.length > 0 && { failures },
-    },
+    finding: { id, summary, details, causes, caseFile, hunks, ...failures[0] && { failures } },
     needs: verdict === "note" ? describeUnreal(unreal!, c.setup) : undefined,
     isForReview: verdict === "accepted",
   };

@@ -86,16 +86,12 @@ export function describePlace({ file, line, function: name }: Place): string {
 export function describeRerun({ kind, at, places, variable, isSameCpu }: Rerun): string {
   const where = places.map(describePlace);
   if (kind === "switch") return `switched out at ${where.join(", and again at ")}`;
-  if (kind === "shortage") {
-    return `${
-      at[0] === EVERY_ALLOCATION
-        ? "every KM_NOSLEEP allocation"
-        : `KM_NOSLEEP allocation ${at[0] + 1}`
-    } of the step fails`;
+  const cpu = isSameCpu ? "the same CPU" : "a second CPU";
+  if (kind === "thread") {
+    return `another thread ran on ${cpu} at ${where}, and both use ${variable ?? "one buffer"}`;
   }
-  return `another thread ran on ${
-    isSameCpu ? "the same" : "a second"
-  } CPU at ${where}, and both use ${variable ?? "one buffer"}`;
+  if (at[0] === EVERY_ALLOCATION) return "every KM_NOSLEEP allocation of the step fails";
+  return `KM_NOSLEEP allocation ${at[0] + 1} of the step fails`;
 }
 
 /** One line: the step, and what went wrong in it. */
@@ -108,16 +104,12 @@ export function describeProblem(
   }
   const after = (inBase ? ", as the base does" : "") + (rerun ? `; ${describeRerun(rerun)}` : "");
   if (actual[step].errno === CRASH) return `crash: ${actual[step].reason.split("\n")[0]}${after}`;
+  const failed = violation?.aspect === "assertion" ? actual[step].assertions : [];
   const what = difference
     ? describeDifference(difference)
-    : `breaks ${violation!.property} (${
-      [violation!.what, ...violation!.aspect === "assertion" ? actual[step].assertions : []].join(
-        ": ",
-      )
-    })`;
-  return `${rerun?.isOfOtherThread ? "the other thread's " : ""}step ${step + 1}, ${
-    c.steps[step].op
-  }: ${what}${after}`;
+    : `breaks ${violation!.property} (${[violation!.what, ...failed].join(": ")})`;
+  const whose = rerun?.isOfOtherThread ? "the other thread's " : "";
+  return `${whose}step ${step + 1}, ${c.steps[step].op}: ${what}${after}`;
 }
 
 /** All that the target said during a step. */
@@ -129,9 +121,6 @@ export function describeSpeech(out: Outcome): string[] {
 
 /** Which builds of an fpu.c show something. */
 export function describeBuilds(builds: readonly string[]): string {
-  return builds.length > 1
-    ? "with DEBUG and without"
-    : builds[0] === "debug"
-    ? "only with DEBUG"
-    : "only without DEBUG";
+  if (builds.length > 1) return "with DEBUG and without";
+  return builds[0] === "debug" ? "only with DEBUG" : "only without DEBUG";
 }

@@ -4,7 +4,7 @@ import { observedBriefly } from "../../lib/cases/write.ts";
 import { SHIPPED } from "../../lib/kernel/seam.ts";
 import {
   dependsOnJunk,
-  type Difference,
+  describeDifference,
   differences,
   undefinedRanges,
   withOtherJunk,
@@ -12,8 +12,8 @@ import {
 } from "../../lib/oracle/compare.ts";
 import { runCase } from "../../lib/oracle/machine.ts";
 import { defectsOf, sitesOf } from "../../lib/rules/defects.ts";
-import type { Outcome } from "../../lib/rules/outcome.ts";
-import { CORRECTIONS, RULE } from "../../lib/rules/rules.ts";
+import type { Observation, Outcome } from "../../lib/rules/outcome.ts";
+import { CORRECTIONS, RULE, type Rule } from "../../lib/rules/rules.ts";
 import { contextOf, type JudgingContext, variantOf } from "./terms.ts";
 
 /** The case with the reference's answers, or these, as its expectations. It names the defects that they rest on. */
@@ -50,10 +50,10 @@ export function withoutExpectations(c: Case): Case {
   return { ...c, steps: c.steps.map((step) => bare.get(step)!) };
 }
 
-/** An expectation that neither the target nor the oracle meets. With no difference, its step never ran. */
+/** An expectation that neither the target nor the oracle meets. */
 export interface Unmet {
-  readonly step: number;
-  readonly difference?: Difference;
+  readonly what: string;
+  readonly rule?: Rule;
   /** An earlier release's oracle would have met it. */
   readonly isOutdated: boolean;
 }
@@ -75,22 +75,22 @@ export function unmetExpectation(
     );
     if (!step.expect) continue;
     const wanted = terms.exact ? step.expect : withoutInternals(step.expect, step);
-    const missed = (
-      out: Outcome,
-    ) => [
-      ...differences(
-        wanted,
-        out,
-        step,
-        c.setup,
-        (key, at) => oracle[i] && dependsOnJunk(oracle[i], refilled[i], key, at),
-      ),
-    ];
-    if (!actual[i]) return oracle[i] ? undefined : { step: i, isOutdated };
-    const ofOracle = oracle[i] && missed(oracle[i]);
-    const difference = missed(actual[i]).find(({ field }) =>
-      ofOracle?.some((other) => [field, "errno"].includes(other.field)) ?? true
-    );
-    if (difference) return { step: i, difference, isOutdated };
+    const isUndefined = (key: keyof Observation, at?: number) =>
+      oracle[i] && dependsOnJunk(oracle[i], refilled[i], key, at);
+    const missed = (out: Outcome) => [...differences(wanted, out, step, c.setup, isUndefined)];
+    const unmet = (what: string) => ({
+      what: `step ${i + 1}, ${step.op}: ${what}`,
+      rule: oracle[i]?.trace.rule,
+      isOutdated,
+    });
+    if (!actual[i]) {
+      return oracle[i]
+        ? undefined
+        : unmet(`never ran, as step ${i} ended in ${actual[i - 1].errno}`);
+    }
+    const ofOracle = oracle[i] && missed(oracle[i]).map(({ field }) => field);
+    const difference = missed(actual[i])
+      .find(({ field }) => !ofOracle || ofOracle.includes(field) || ofOracle.includes("errno"));
+    if (difference) return unmet(describeDifference(difference));
   }
 }

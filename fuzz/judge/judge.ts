@@ -42,6 +42,11 @@ export function fails({ verdict }: Problem): boolean {
   return verdict === "finding" || verdict === "note";
 }
 
+/** A finding that is no known defect's doing. */
+export function isNewFinding({ verdict, defect }: Problem): boolean {
+  return verdict === "finding" && !defect;
+}
+
 /** True if every answer is the reference's and there is no rerun, so that `judge` can be skipped. */
 export function isAsExpected(expected: readonly Outcome[], actual: readonly Outcome[]): boolean {
   if (expected.length !== actual.length) return false;

@@ -1,27 +1,21 @@
 // Runs a stored case through the judge, on each build of a target.
 import { lasting } from "../../lib/base/bytes.ts";
 import type { Case } from "../../lib/cases/step.ts";
-import { describeDifference } from "../../lib/oracle/compare.ts";
 import { defectOfSite, defectsOf } from "../../lib/rules/defects.ts";
 import { ALL_CPUS, CaseGenerator, scopeOf } from "../generate/cases.ts";
 import { Random } from "../generate/random.ts";
 import { runOne, supports, type Target } from "../targets/target.ts";
-import {
-  describeBuilds,
-  describeProblem,
-  describeRule,
-  describeSpeech,
-  describeStep,
-  describeViolation,
-} from "./describe.ts";
+import * as words from "./describe.ts";
 import { unmetExpectation, withoutExpectations } from "./expectations.ts";
-import { fails, isForReview, judge, type Judgement, type Problem, reportable } from "./judge.ts";
+import { fails, isNewFinding, judge, type Judgement, type Problem, reportable } from "./judge.ts";
 import { describeUnreal } from "./reality.ts";
 import { type Subject, tryCase } from "./subject.ts";
 import { variantOf } from "./terms.ts";
 
 /** How many ways an internal difference is followed, to see whether anything comes of it. */
 const FOLLOW_UPS = 60;
+const NOT_THE_ORACLES =
+  "the oracle does not give that answer either: the case is out of date, or rests on a base";
 
 export interface Replayed {
   readonly result: "passed" | "failed" | "skipped";
@@ -39,36 +33,26 @@ function linesOf(problem: Problem, { problems }: Judgement): string[] {
   const { step, defect, violation, run: { oracle } } = problem;
   const broken = violation ?? problems.find((one) => one.violation && fails(one))?.violation;
   return [
-    defect ? `known defect ${defectOfSite(defect)} is not fixed` : describeProblem(problem),
-    ...!violation && oracle[step] ? [`rule ${describeRule(oracle[step].trace.rule)}`] : [],
-    ...broken ? [`step ${broken.step + 1} breaks ${describeViolation(broken)}`] : [],
+    defect ? `known defect ${defectOfSite(defect)} is not fixed` : words.describeProblem(problem),
+    ...!violation && oracle[step] ? [`rule ${words.describeRule(oracle[step].trace.rule)}`] : [],
+    ...broken ? [`step ${broken.step + 1} breaks ${words.describeViolation(broken)}`] : [],
   ];
 }
 
 /** Steps after an internal difference that bring out a finding, if any are found. */
 async function consequenceOf(c: Case, step: number, subject: Subject): Promise<string[]> {
   const { target, context } = subject;
-  const generator = new CaseGenerator(
-    0,
-    scopeOf(target, ALL_CPUS),
-    variantOf(context.reference.traits),
-    lasting,
-  );
+  const variant = variantOf(context.reference.traits);
+  const generator = new CaseGenerator(0, scopeOf(target, ALL_CPUS), variant, lasting);
   for (let i = 0; i < FOLLOW_UPS && generator.canExtend; i++) {
-    const longer = generator.extend(new Random(0, i), {
-      ...c,
-      steps: c.steps.slice(0, i % 2 ? undefined : step + 1),
-    });
+    const steps = i % 2 ? c.steps : c.steps.slice(0, step + 1);
+    const longer = generator.extend(new Random(0, i), { ...c, steps });
     const judgement = await tryCase(subject, longer);
-    const problem = reportable(judgement, context).find(({ verdict, defect }) =>
-      verdict === "finding" && !defect
-    );
+    const problem = reportable(judgement, context).find(isNewFinding);
     if (!problem) continue;
-    const added = longer.steps.slice(step + 1, problem.step + 1).map((one) =>
-      describeStep(one, c.setup).slice(0, 60)
-    );
+    const added = longer.steps.slice(step + 1, problem.step + 1).map(({ op }) => op);
     return [
-      `step ${step + 1} leaves other internal state, which shows after: ${added.join("; ")}`,
+      `step ${step + 1} leaves other internal state, which shows after: ${added.join(", ")}`,
       ...linesOf(problem, judgement),
     ];
   }
@@ -103,30 +87,19 @@ async function replayOn(
   const judgement = judge(c, actual, context);
   seen(judgement);
   const [problems, notes]: string[][] = [[], []];
-  for (const one of reportable(judgement, context)) {
-    if (one.verdict === "finding") problems.push(...linesOf(one, judgement));
-    else {notes.push(
-        `${
-          isForReview(one) ? "for review" : `only with ${describeUnreal(one.unreal!, c.setup)}`
-        }: ${describeProblem(one)}`,
-      );}
+  if (unmet?.isOutdated) {
+    notes.push(`the case is out of date, as the oracle no longer agrees with it: ${unmet.what}`);
+  } else if (unmet) {
+    problems.push(
+      unmet.what,
+      ...unmet.rule ? [`rule ${words.describeRule(unmet.rule)}`] : [],
+      NOT_THE_ORACLES,
+    );
   }
-  if (unmet) {
-    const { step, difference, isOutdated } = unmet;
-    const what = `step ${step + 1}, ${c.steps[step].op}: ${
-      difference
-        ? describeDifference(difference)
-        : `never ran, as step ${actual.length} ended in ${actual.at(-1)!.errno}`
-    }`;
-    const rule = judgement.problems[0]?.run.oracle[step] ??
-      (target.isOracle ? actual[step] : undefined);
-    if (isOutdated) {
-      notes.push(`the case is out of date, as the oracle itself no longer agrees with it: ${what}`);
-    } else {problems.unshift(
-        what,
-        ...rule ? [`rule ${describeRule(rule.trace.rule)}`] : [],
-        "the oracle does not give that answer either: the case is out of date, or is not about the oracle",
-      );}
+  for (const one of reportable(judgement, context)) {
+    const why = one.unreal ? `only with ${describeUnreal(one.unreal, c.setup)}` : "for review";
+    if (one.verdict === "finding") problems.push(...linesOf(one, judgement));
+    else notes.push(`${why}: ${words.describeProblem(one)}`);
   }
   if (problems.length === 0 && judgement.internal !== undefined) {
     problems.push(...await consequenceOf(withoutExpectations(c), judgement.internal, subject));
@@ -140,7 +113,9 @@ async function replayOn(
     known: defectsOf(
       judgement.problems.flatMap(({ defect, violation }) => defect && violation ? [defect] : []),
     ),
-    console: last.flatMap((out, i) => describeSpeech(out).map((line) => `step ${i + 1}: ${line}`)),
+    console: last.flatMap((out, i) =>
+      words.describeSpeech(out).map((line) => `step ${i + 1}: ${line}`)
+    ),
   };
 }
 
@@ -157,8 +132,7 @@ export async function replayCase(
   for (const subject of subjects) results.push(await replayOn(c, subject, seen));
   const failed = results.filter(({ result }) => result === "failed");
   const shown = failed.at(-1) ?? results.at(-1)!;
-  const only = failed.length === 1 && results.length > 1
-    ? [describeBuilds([subjects[results.indexOf(shown)].target.build!])]
-    : [];
-  return { ...shown, problems: [...shown.problems, ...only.map((build) => `build ${build}`)] };
+  const { build } = subjects[results.indexOf(shown)].target;
+  if (build && failed.length === 1) shown.problems.push(`build ${words.describeBuilds([build])}`);
+  return shown;
 }
