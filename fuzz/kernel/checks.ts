@@ -37,6 +37,7 @@ export const CHECKS: readonly Check[] = [{
       "asan-stack=1",
       "asan-globals=0",
       "asan-use-after-return=1",
+      "asan-instrument-allocas=1",
     ),
   ],
   clang: [

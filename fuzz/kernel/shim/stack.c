@@ -13,7 +13,7 @@
 
 uint8_t *hx_frames;
 static struct { uintptr_t stack; size_t size; } owners[FRAMES];
-/* The arrays of variable length that are in scope, which only Clang tells of. */
+/* The arrays of variable length that are in scope. */
 static struct { uint8_t *start; size_t size; } arrays[MAX_ARRAYS];
 static int frames_taken, first_frame, array_count;
 
