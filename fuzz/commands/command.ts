@@ -144,8 +144,11 @@ export class Arguments {
 export function warnIfUnchanged({ source, base, digest }: PreparedTarget): void {
   if (!base || base.digest !== digest) return;
   warn(
-    `warning: ${source!.path} and its base are identical, so there is no change to test. ` +
-      "If the change is committed, name an earlier revision, such as HEAD~",
+    source!.headers?.digests.read !== base.source.headers?.digests.read
+      ? `warning: ${source!.path} and its base differ only in parts of the headers that it does ` +
+        "not take, so there is no change to test"
+      : `warning: ${source!.path} and its base are identical, so there is no change to test. ` +
+        "If the change is committed, name an earlier revision, such as HEAD~",
   );
 }
 

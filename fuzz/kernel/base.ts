@@ -62,16 +62,16 @@ function readRevision(given: string, kernel: KernelSource): Base {
 
   // A gate has hundreds of headers to read, and nearly all are as in the work tree.
   const listing = kernel.headers &&
-    git(folder, "ls-tree", "-r", "-z", commit, "--", ...HEADER_FOLDERS.map((one) => `${one}/sys`));
+    git(folder, "ls-tree", "-r", "-z", commit, "--", ...HEADER_FOLDERS);
   const prefix = `/${git(folder, "rev-parse", "--show-prefix")!.trim()}`;
   const ids = new Map(
-    [...(listing ?? "").matchAll(/ blob (\w+)\t([^\0]*)/g)].map((
+    [...(listing ?? "").matchAll(/ blob (\w+)\t([^\0]*\.h)\0/g)].map((
       [, id, name],
     ) => [posix.join(prefix, name), id]),
   );
   const read = (name: string): string | undefined => {
     const [id, local] = [ids.get(posix.join(prefix, name)), `${folder}/${name}`];
-    if (!id) return listing && name.includes("/sys/") ? undefined : stored(name);
+    if (!id) return listing && name.endsWith(".h") ? undefined : stored(name);
     const now = statOf(local) && readLatin1(local);
     const hash = createHash(id.length === 40 ? "sha1" : "sha256").update(`blob ${now?.length}\0`)
       .update(now ?? "", "latin1");
@@ -86,6 +86,6 @@ export function readBase(given: string, kernel: KernelSource): Base {
   const stat = statOf(given);
   const isPath = stat && (!stat.isDirectory || fpuFileIn(given) !== undefined);
   return isPath
-    ? { source: { ...readKernel(given), flags: kernel.flags }, name: given }
+    ? { source: readKernel(given, kernel.flags), name: given }
     : readRevision(given, kernel);
 }

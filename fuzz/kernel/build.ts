@@ -9,6 +9,7 @@ import {
   writeFiles,
 } from "../host/compiler.ts";
 import { digestOf, readFile } from "../host/files.ts";
+import { explained } from "./advice.ts";
 import { markAssembly } from "./assembly.ts";
 import { type Build, BUILDS, type Check, CHECKS, FEWEST_CHECKS, flagsOf } from "./checks.ts";
 import type { CodeMap } from "./code_map.ts";
@@ -27,8 +28,6 @@ const KERNEL_FLAGS = [...COMMON_FLAGS, "-nostdinc", "-fno-strict-aliasing", "-fs
 export const SHIM_FLAGS: readonly string[] = [...KERNEL_FLAGS, "-fwrapv", "-O2"];
 /** Raise this when the same inputs come to give another library, so that no cache holds an old one. */
 const FORM_OF_BUILD = "3";
-const UNKNOWN_NAME =
-  /(?:implicit declaration of (?:library )?function|undeclared (?:identifier|function)|unknown type name|no member named|undefined reference to|undefined symbol:) ['‘`]?(\w+)|['‘](\w+)['’] undeclared/;
 
 /** For a source whose files are in `folder`. The user's flags see the user's working directory. */
 export function subjectFlags(source: KernelSource, folder: string, build: Build): string[] {
@@ -54,12 +53,13 @@ export function subjectFlags(source: KernelSource, folder: string, build: Build)
   ];
 }
 
-/** The shim's object files. They are the same for every fpu.c. */
-async function buildShim(): Promise<string[]> {
-  const inputs = [...Object.values(SHIM_FILES), ...SHIM_FLAGS, await compilerVersion()];
+/** The shim's object files. They are the same for every fpu.c whose headers add no member. */
+async function buildShim(structures = SHIM_FILES["structures.h"]): Promise<string[]> {
+  const files = { ...SHIM_FILES, "structures.h": structures };
+  const inputs = [...Object.values(files), ...SHIM_FLAGS, await compilerVersion()];
   const built = await cached("shim", inputs, async (folder) => {
     const sources = join(folder, "sources");
-    writeFiles(sources, SHIM_FILES);
+    writeFiles(sources, files);
     const object = (
       name: string,
     ) => ["-c", join(sources, `${name}.c`), "-o", join(folder, `${name}.o`)];
@@ -114,20 +114,13 @@ async function withAdvice<T>(source: KernelSource, folder: string, work: Promise
     return await work;
   } catch (error) {
     if (!(error instanceof CompileError)) throw error;
-    const [, name = "", other = ""] = error.message.match(UNKNOWN_NAME) ?? [];
     error.message = error.message.replace(
       /^(In file included)? +from .*(subject\.c|<command-line>|<built-in>).*\n/gm,
       "",
     )
       .replaceAll(join(folder, "fpu.c"), () => source.label ?? source.path)
       .replaceAll(join(folder, "neighbours"), () => dirname(source.label ?? source.path));
-    if (name || other) {
-      error.message +=
-        `\nfpu-oracle's stand-ins for the kernel's headers do not have ${
-          name || other
-        }. If it is not a typing slip, ` +
-        "define it in a header of your own, and add --cflags '-include my.h'. A plain constant is also found in the headers of a checkout given to --kernel.";
-    }
+    error.message = explained(error.message, source);
     throw error;
   }
 }
@@ -166,11 +159,13 @@ export async function buildKernelIn(
   isChecked = true,
 ): Promise<string[]> {
   writeFiles(folder, subjectFiles(source));
-  const shim = buildShim();
-  const work = builds.map((build) =>
-    link(join(folder, build), subjectFlags(source, folder, build), build, isChecked, shim)
-  );
-  await withAdvice(source, folder, allFinished<unknown>([shim, ...work]));
+  const shims = new Map<string | undefined, Promise<string[]>>();
+  const work = builds.map((build) => {
+    const shim = shims.getOrInsertComputed(source.headers?.shimStructures[build], buildShim);
+    return link(join(folder, build), subjectFlags(source, folder, build), build, isChecked, shim);
+  });
+  // A fault in a header stops both, and only fpu.c's error has the header's own lines.
+  await withAdvice(source, folder, allFinished<unknown>([...work, ...shims.values()]));
   return builds.map((build) => join(folder, build, "fpu.so"));
 }
 
@@ -199,7 +194,7 @@ async function includedBy(source: KernelSource): Promise<Uint8Array[]> {
 
 /** It changes with the source, anything that it takes from a header, and any flag. */
 export async function digestOfSource(source: KernelSource): Promise<string> {
-  const taken = JSON.stringify([source.headers?.values, source.neighbours]);
+  const taken = JSON.stringify([source.headers?.digests.taken, source.neighbours]);
   return digestOf(source.text, taken, ...source.flags, ...await includedBy(source));
 }
 

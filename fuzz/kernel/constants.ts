@@ -45,9 +45,8 @@ export const SHARED_CONSTANTS: readonly string[] = [
 ];
 
 /** constants.h. Each yields to a definition that came before it, such as a -D. */
-export function constantsHeader(read: Readonly<Record<string, string>> = {}): string {
-  const own = Object.entries(OWN_CONSTANTS).map(([name, value]) => [name, hex(value)] as const);
-  return [...new Map([...own, ...Object.entries(read)])]
-    .map(([name, value]) => `#ifndef ${name}\n#define ${name} ${value}\n#endif\n`).join("") +
+export function constantsHeader(): string {
+  return Object.entries(OWN_CONSTANTS)
+    .map(([name, value]) => `#ifndef ${name}\n#define ${name} ${hex(value)}\n#endif\n`).join("") +
     `#define HX_SHARED_CONSTANTS ${SHARED_CONSTANTS.join(", ")}\n`;
 }

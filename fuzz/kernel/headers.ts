@@ -1,15 +1,31 @@
-// The plain constants that an fpu.c takes from a checkout's headers. Types, macros with arguments
-// and declarations stay the shim's, since the real ones would bring the whole kernel with them.
-import { plural } from "../../lib/base/text.ts";
-import { OWN_CONSTANTS, SHARED_CONSTANTS } from "./constants.ts";
+// What an fpu.c takes from the headers of the checkout that it lies in.
+import { misspelt, plural } from "../../lib/base/text.ts";
+import { digestOf } from "../host/files.ts";
+import { type Build, BUILDS } from "./checks.ts";
+import { OWN_CONSTANTS } from "./constants.ts";
+import { namesIn, withoutComments } from "./declarations.ts";
+import { Preprocessor } from "./preprocessor.ts";
+import { Selection } from "./selection.ts";
+import { type Structures, structuresOf } from "./structures.ts";
 
-export interface HeaderConstants {
-  /** The text of each constant that fpu.c or the shim uses, and of those that they are made from. */
-  readonly values: Readonly<Record<string, string>>;
-  /** The headers that gave any. */
+/** Plain JSON. */
+export interface CheckoutHeaders {
+  /** structures.h for fpu.c, in both builds. */
+  readonly structures: string;
+  /** structures.h for the shim, in each build for which the shim's own will not do. */
+  readonly shimStructures: Readonly<Partial<Record<Build, string>>>;
+  /** Of what was taken, whatever its comments and lines, and of all the headers that were read. */
+  readonly digests: { readonly taken: string; readonly read: string };
+  /** The headers that gave anything. */
   readonly files: readonly string[];
-  /** The constants that fpu.c uses and no header gave plainly. */
+  /** How many macros, enumerators, types and functions they gave. */
+  readonly count: number;
+  /** The members that the shim lacks, as `fpu_ctx_t.fpu_count`. */
+  readonly members: readonly string[];
+  /** The constants that fpu.c uses and no header gave. */
   readonly ours: readonly string[];
+  /** Why a name that fpu.c may need was not taken, as the rest of a sentence. */
+  readonly reasons: Readonly<Record<string, string>>;
 }
 
 /** What a 64-bit x86 kernel is compiled with. One of the two builds has DEBUG too. */
@@ -20,149 +36,98 @@ export const PREDEFINED: readonly string[] = [
   "_LP64",
   "_SYSCALL32",
 ];
-/** The shim needs these to have its own values, whatever the headers say. */
-const RESERVED =
-  /^(CE_|X86FSET_|KSTAT_|MUTEX_|RW_|NULL$|true$|false$|B_(TRUE|FALSE)$|GLOBAL_ZONEID$|N(BBY|CPU|ANOSEC)$|(LOCK|DISP)_LEVEL$|PAGESIZE$|\w+_MAX$(?<=(INT|LONG|SIZE)\w*_MAX))/;
+/** What else the headers ask of the compiler, and what they would work out from that. */
+const IMPLIED =
+  "__STDC__ __STDC_VERSION__=201112 _STDC_C99 __GNUC__=10 __x86_64 __x86_64__ _SYSCALL32_IMPL _MACHDEP";
 /** Those that fpu.c gets through fpu.c's own includes in a whole checkout. */
-const ALSO_READ = ["errno", "auxv_386", "ucontext", "model"].map((name) => `sys/${name}.h`);
-const CAST = /\(\s*(?:u?int\d+_t|u(?:int|long|short|char)_t|size_t|unsigned|long|int)\s*\)/g;
-const NAME = /\b[A-Za-z_]\w*/g;
+const ALSO_READ = ["errno", "auxv_386", "ucontext", "mcontext", "model", "klwp"]
+  .map((name) => `#include <sys/${name}.h>\n`).join("");
 
-// deno-fmt-ignore
-const OPERATORS: Record<string, [precedence: number, apply: (a: number, b: number) => number | boolean]> = {
-  "||": [1, (a, b) => a || b], "&&": [2, (a, b) => a && b],
-  "==": [3, (a, b) => a === b], "!=": [3, (a, b) => a !== b],
-  "<": [4, (a, b) => a < b], ">": [4, (a, b) => a > b], "<=": [4, (a, b) => a <= b], ">=": [4, (a, b) => a >= b],
-  "+": [5, (a, b) => a + b], "-": [5, (a, b) => a - b],
-};
-
-/** The condition of an #if. As in C, a name that is not a known number counts as 0. */
-function isTrue(condition: string, macros: ReadonlyMap<string, { text: string }>): boolean {
-  const tokens = condition.replace(
-    /defined\s*(?:\(\s*(\w+)\s*\)|(\w+))/g,
-    (_, a, b) => String(+macros.has(a ?? b)),
-  )
-    .match(/\w+|&&|\|\||[<>=!]=|\S/g) ?? [];
-  const operand = (): number => {
-    const token = tokens.shift() ?? "0";
-    if (token === "!") return Number(!operand());
-    if (token !== "(") return parseInt(macros.get(token)?.text.replace("(", "") ?? token) || 0;
-    const value = expression(1);
-    tokens.shift();
-    return value;
-  };
-  const expression = (least: number): number => {
-    let value = operand();
-    while (Object.hasOwn(OPERATORS, tokens[0] ?? "") && OPERATORS[tokens[0]!][0] >= least) {
-      const [precedence, apply] = OPERATORS[tokens.shift()!];
-      value = Number(apply(value, expression(precedence + 1)));
-    }
-    return value;
-  };
-  return expression(1) !== 0;
+/** The directives that do what the -D and -U among the flags do. */
+function directivesOf(flags: readonly string[]): string {
+  const macros = new Map<string, string>();
+  for (const [i, flag] of flags.entries()) {
+    const joined = /^-[DU]$/.test(flag) ? flag + flags[i + 1] : flag;
+    const [, kind, name, value] = joined.match(/^-([DU])([^=]+)(?:=(.*))?/) ?? [];
+    if (kind === "D") macros.set(name, value ?? "1");
+    else macros.delete(name);
+  }
+  return Array.from(macros, ([name, value]) => `#define ${name} ${value}\n`).join("");
 }
 
-function withoutComments(text: string): string {
-  return text.replace(/\\\r?\n/g, " ").replace(
-    /\/\*[^]*?\*\/|\/\/.*|("(?:\\.|[^"\\\n])*")/g,
-    (_, string) => string ?? " ",
+/** For the names that no header gave: a condition that left one out, or the name that was meant. */
+function guesses(
+  { reading: { theirs, skipped }, missing }: Selection,
+  { members }: Structures,
+): string[][] {
+  const names = [...missing].filter((name) => /[_A-Z ]/.test(name) && !members.includes(name));
+  const any = new RegExp(
+    `\\b(?:${names.map((name) => name.replace(" ", "\\s+")).join("|") || "$^"})\\b`,
+    "g",
   );
-}
-
-export function includesOf(text: string): string[] {
-  return [...text.matchAll(/^\s*#\s*include\s*<((?:[\w-]+\/)*[\w-]+\.h)>/gm)].map(([, name]) =>
-    name
+  const slips = names.filter((name) => /^(t|p|lwp|pcb)_|_t$|^[A-Z]/.test(name)).flatMap((name) => {
+    const isNear = (one: string) =>
+      one.startsWith(name.slice(0, 2)) && Math.abs(one.length - name.length) < 3;
+    const meant = misspelt(name, [...members, ...theirs.keys()].filter(isNear));
+    return meant ? [[name, `is not in the checkout's headers; did you mean ${meant}?`]] : [];
+  });
+  const hidden = skipped.flatMap(({ text, under }) =>
+    (text.match(any) ?? []).map((name) => [
+      name.replace(/\s+/, " "),
+      `is left out by the ${under}. ` +
+      (/\bDEBUG\b/.test(under)
+        ? "fpu.c is built both with and without DEBUG"
+        : "To define a name for it, add --cflags -DNAME"),
+    ])
   );
+  return [...slips, ...hidden];
 }
 
-class Definitions {
-  readonly macros = new Map(PREDEFINED.map((name) => [name, { text: "1", file: "" }]));
-  readonly #visited = new Set<string>();
-
-  constructor(private readonly find: (name: string) => string | undefined) {}
-
-  include(file: string): void {
-    if (this.#visited.has(file)) return;
-    this.#visited.add(file);
-    const branches: { isActive: boolean; wasTaken: boolean }[] = [];
-    let code = "";
-    for (const line of withoutComments(this.find(file) ?? "").split("\n")) {
-      const [, directive, rest] = line.trim().match(/^#\s*(\w+)\s*(.*)/) ?? [];
-      if (directive?.startsWith("if")) branches.push({ isActive: false, wasTaken: false });
-      const branch = branches.at(-1);
-      if (directive === "endif") branches.pop();
-      else if (branch && /^(if|el)/.test(directive)) {
-        const condition =
-          { ifdef: `defined ${rest}`, ifndef: `!defined ${rest}`, else: "1" }[directive] ?? rest;
-        branch.isActive = !branch.wasTaken && isTrue(condition, this.macros);
-        branch.wasTaken ||= branch.isActive;
-      } else if (!branches.every(({ isActive }) => isActive)) continue;
-      else if (directive === "include") includesOf(line).forEach((name) => this.include(name));
-      else if (directive === "undef") this.macros.delete(rest);
-      else if (directive === "define") {
-        const [, name, text] = rest.match(/^(\w+)(?:\s+(.*))?$/) ?? [];
-        if (name) this.macros.set(name, { text: text ?? "", file });
-      } else if (!directive) code += `${line}\n`;
-    }
-    for (const [, body] of code.matchAll(/\benum\b[\w\s]*\{([^{}]*)\}/g)) {
-      this.#enumerate(body, file);
-    }
-  }
-
-  #enumerate(body: string, file: string): void {
-    let next = "0";
-    for (const member of body.split(",").filter((text) => text.trim())) {
-      const [name, value = next] = member.split(/=(.*)/s).map((text) =>
-        text.trim().replace(/\s+/g, " ")
-      );
-      this.macros.set(name, { text: `(${value})`, file });
-      next = `${name} + 1`;
-    }
-  }
-
-  /** The name and all that it is made from, or nothing if any is more than integers and operators. */
-  plainClosure(name: string, path: readonly string[] = []): string[] | undefined {
-    const text = this.macros.get(name)?.text.replace(CAST, "");
-    if (text === undefined) return name in OWN_CONSTANTS && path.length > 0 ? [] : undefined;
-    if (!/^[\w\s()|&^~<>+*/%'-]+$/.test(text) || path.includes(name) || RESERVED.test(name)) {
-      return undefined;
-    }
-    const parts = (text.replace(/'.'/g, "0").match(NAME) ?? []).map((part) =>
-      this.plainClosure(part, [...path, name])
-    );
-    return parts.includes(undefined) ? undefined : [name, ...parts.flatMap((part) => part!)];
-  }
-}
-
-/** `find` gives the text of a header such as `sys/fp.h`, if the checkout has it. */
+/**
+ * `sources` are fpu.c and the user's other files, in the order that the compiler reads them. `find`
+ * gives the text of a header such as `sys/fp.h`, if the checkout has it.
+ */
 export function readHeaders(
-  source: string,
+  sources: readonly string[],
+  flags: readonly string[],
   find: (name: string) => string | undefined,
-): HeaderConstants {
-  const code = withoutComments(source);
-  const definitions = new Definitions(find);
-  for (const name of [...includesOf(code), ...ALSO_READ]) definitions.include(name);
-  const used = new Set(code.match(/\b_*[A-Z]\w*/g));
-  const names = [...used, ...SHARED_CONSTANTS].filter((name) => !PREDEFINED.includes(name))
-    .flatMap((name) => definitions.plainClosure(name) ?? []);
-  const values = Object.fromEntries(
-    names.map((name) => [name, definitions.macros.get(name)!.text]),
+): CheckoutHeaders {
+  const [preprocessor, texts] = [new Preprocessor(find), sources.map(withoutComments)];
+  const code = texts.join("\n").replace(/^[ \t]*#\s*include.*|\\\n/gm, "");
+  const selections = BUILDS.map((build) => {
+    const defined = [...PREDEFINED, ...IMPLIED.split(" "), ...build === "debug" ? ["DEBUG"] : []];
+    const directives = directivesOf([...defined.map((name) => `-D${name}`), ...flags]);
+    return new Selection(code, preprocessor.run([directives, ...texts, ALSO_READ]));
+  });
+  const builds = selections.map(structuresOf);
+  const [release, debug] = builds.map(({ text }) => text);
+  const taken = builds.flatMap(({ taken }) => taken);
+  const names = new Set(taken.flatMap(({ names }) => names));
+  const essence = builds.map(({ taken }) =>
+    taken.map(({ text }) => text.replace(/^#line .*/gm, "").replace(/\s+/g, " ")).join("\n")
   );
   return {
-    values,
-    files: [...new Set(names.map((name) => definitions.macros.get(name)!.file))].sort(),
-    ours: [...used].filter((name) =>
-      Object.hasOwn(OWN_CONSTANTS, name) && !Object.hasOwn(values, name)
-    )
-      .sort(),
+    structures: release === debug ? release : `#ifdef DEBUG\n${debug}#else\n${release}#endif\n`,
+    shimStructures: Object.fromEntries(
+      BUILDS.flatMap((build, i) => builds[i].shimText ? [[build, builds[i].shimText]] : []),
+    ),
+    digests: { taken: digestOf(...essence), read: digestOf(...preprocessor.headers.values()) },
+    files: [...new Set(taken.map(({ file }) => file))].sort(),
+    count: names.size,
+    members: [...new Set(builds.flatMap(({ added }) => added))],
+    ours: [...new Set(namesIn(code))]
+      .filter((name) => Object.hasOwn(OWN_CONSTANTS, name) && !names.has(name)).sort(),
+    reasons: Object.fromEntries(
+      selections.flatMap((one, i) => [...guesses(one, builds[i]), ...one.reasons]),
+    ),
   };
 }
 
-export function describeHeaders({ values, files, ours }: HeaderConstants): string {
-  const count = Object.keys(values).length;
-  const read = count > 0
-    ? `${plural(count, "constant")} read from ${files.join(" ")}`
-    : "no constant read from the checkout";
-  const constants = ours.length > 0 ? `${ours.join(" ")}, and ` : "";
-  return `${read}; still ours: ${constants}every type, function and macro with arguments`;
+export function describeHeaders({ files, count, members, ours }: CheckoutHeaders): string {
+  const read = files.length > 0
+    ? `${plural(count, "name")} read from ${files.join(" ")}`
+    : "nothing read from the checkout";
+  const added = members.length > 0 ? `; members added: ${members.join(" ")}` : "";
+  const own = ours.length > 0 ? `${ours.join(" ")}, and ` : "";
+  return `${read}${added}; still ours: ${own}the rest of the kernel`;
 }

@@ -1,5 +1,5 @@
-// illumos.h declares the formats apart from lib/abi. These assertions make the two agree, or the
-// shim does not compile.
+// structures.h declares the formats apart from lib/abi. These assertions make the two agree, or
+// the shim does not compile.
 import {
   FPREGS,
   FXSAVE,
@@ -18,9 +18,10 @@ const UC = UCONTEXT.lp64;
 function legacy(prefix: string): Record<string, Field> {
   const { fcw, fsw, fop, fip: rip, fdp: rdp, mxcsr, mxcsr_mask, st, xmm, reserved } = FXSAVE;
   const fctw = { ...FXSAVE.ftw, size: FXSAVE.ftw.size + FXSAVE.ftw_pad.size };
-  const members = Object.entries({ fcw, fsw, fctw, fop, rip, rdp, mxcsr, mxcsr_mask, st, xmm });
+  const members = Object.entries({ fcw, fsw, fctw, fop, rip, rdp, mxcsr, mxcsr_mask, xmm });
   return Object.fromEntries([
     ...members.map(([name, field]) => [prefix + name, field]),
+    ["fx_st", st],
     [`__${prefix}ign2`, reserved],
   ]);
 }

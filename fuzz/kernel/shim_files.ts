@@ -44,11 +44,12 @@ import guardH from "./shim/guard.h" with { type: "text" };
 import subjectC from "./shim/subject.c" with { type: "text" };
 import everydayH from "./shim/everyday.h" with { type: "text" };
 import illumosH from "./shim/illumos.h" with { type: "text" };
+import structuresH from "./shim/structures.h" with { type: "text" };
 import shimH from "./shim/shim.h" with { type: "text" };
 import { Buffer } from "node:buffer";
 import { constantsHeader } from "./constants.ts";
-import { includesOf } from "./headers.ts";
 import { layoutChecks } from "./layout_checks.ts";
+import { includesOf } from "./preprocessor.ts";
 import { generatedHeader } from "./shim_interface.ts";
 import type { KernelSource } from "./source.ts";
 
@@ -75,7 +76,7 @@ const PARTS = {
   user: [userC, userH],
   variables: [variablesC, variablesH],
 };
-const HEADERS = { "illumos.h": illumosH, "everyday.h": everydayH };
+const HEADERS = { "illumos.h": illumosH, "everyday.h": everydayH, "structures.h": structuresH };
 
 /** whole.c joins the parts, which lets the hooks be inlined and starts the compiler only once. */
 export const SHIM_FILES: Record<string, string> = {
@@ -103,7 +104,7 @@ export function subjectFiles(
   { text, headers, neighbours = {} }: KernelSource,
 ): Record<string, string | Uint8Array> {
   const stubs = [
-    ...REPLACED.map((name) => `replaced/${name}`),
+    ...[...REPLACED, ...headers?.files ?? []].map((name) => `replaced/${name}`),
     ...includesOf(text).map((name) => `other/${name}`),
   ];
   return {
@@ -114,7 +115,8 @@ export function subjectFiles(
     ),
     ...HEADERS,
     ...Object.fromEntries(stubs.map((name) => [name, ""])),
-    "constants.h": constantsHeader(headers?.values),
+    "constants.h": constantsHeader(),
+    ...headers && { "structures.h": Buffer.from(headers.structures, "latin1") },
     "subject.c": subjectC,
     "fpu.c": Buffer.from(text, "latin1"),
   };

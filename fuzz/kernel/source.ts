@@ -3,7 +3,7 @@ import { dirname, join, resolve } from "node:path";
 import { Buffer } from "node:buffer";
 import { InputError, quote } from "../../lib/base/text.ts";
 import { readFile, statOf } from "../host/files.ts";
-import { type HeaderConstants, readHeaders } from "./headers.ts";
+import { type CheckoutHeaders, readHeaders } from "./headers.ts";
 
 const MAX_SOURCE_BYTES = 16 << 20;
 const PLACES_IN_A_CHECKOUT = ["usr/src/uts/intel/os", "uts/intel/os", "intel/os", "."];
@@ -21,7 +21,7 @@ export interface KernelSource {
   /** From `--cflags`. */
   readonly flags: readonly string[];
   /** What was taken from the headers, if it lies in a checkout. */
-  readonly headers?: HeaderConstants;
+  readonly headers?: CheckoutHeaders;
   /** The headers in its own folder that it includes in quotes, by name. */
   readonly neighbours?: Readonly<Record<string, string>>;
 }
@@ -48,6 +48,12 @@ export function fpuFileIn(checkout: string): string | undefined {
   return PLACES_IN_A_CHECKOUT.map((place) => join(checkout, place, "fpu.c")).find(statOf);
 }
 
+/** The text of each file that the flags name with -include. */
+function forcedIn(flags: readonly string[]): string[] {
+  return flags.filter((path, i) => flags[i - 1] === "-include" && statOf(path)?.isFile)
+    .map(readLatin1);
+}
+
 /** `read` gives a file by its path from fpu.c's folder, if there is one. */
 export function sourceFrom(
   path: string,
@@ -65,9 +71,6 @@ export function sourceFrom(
     HEADER_FOLDERS.values().map((folder) => read(`${folder}/${name}`)).find((one) =>
       one !== undefined
     );
-  const headers = dirname(resolve(path)).endsWith("/intel/os")
-    ? readHeaders(text, find)
-    : undefined;
   const neighbours = new Map<string, string>();
   const takeIn = (from: string) => {
     for (const [, name] of from.matchAll(/^\s*#\s*include\s*"((?:[\w-]+\/)*[\w-][\w.-]*)"/gm)) {
@@ -76,14 +79,18 @@ export function sourceFrom(
     }
   };
   takeIn(text);
+  const headers = dirname(resolve(path)).endsWith("/intel/os")
+    ? readHeaders([...forcedIn(flags), text, ...neighbours.values()], flags, find)
+    : undefined;
   return { path, text, flags, headers, neighbours: Object.fromEntries(neighbours) };
 }
 
 /** Takes an fpu.c or a gate checkout. */
-export function readKernel(given: string, cflags = ""): KernelSource {
+export function readKernel(given: string, cflags: string | readonly string[] = ""): KernelSource {
   const path = statOf(given)?.isDirectory ? fpuFileIn(given) : given;
   if (!path) throw new InputError(`${given} has no ${PLACES_IN_A_CHECKOUT[0]}/fpu.c`);
-  return sourceFrom(path, readLatin1(path), wordsOf(cflags), (name) => {
+  const flags = typeof cflags === "string" ? wordsOf(cflags) : cflags;
+  return sourceFrom(path, readLatin1(path), flags, (name) => {
     const file = join(dirname(resolve(path)), name);
     return statOf(file)?.isFile ? readLatin1(file) : undefined;
   });

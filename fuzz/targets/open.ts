@@ -58,9 +58,8 @@ async function prepareKernel(
     await digestOfSource(source),
     given && { ...given, digest: await ofBase(digestOfSource(given.source)) },
   ];
-  const hasMore =
-    source.flags.length + Object.keys({ ...source.headers?.values, ...source.neighbours }).length >
-      0;
+  const hasMore = [source.flags, source.headers?.files ?? [], Object.keys(source.neighbours ?? {})]
+    .some(({ length }) => length > 0);
   return {
     identity: hasMore
       ? `${WITH_HEADERS} ${digest.slice(0, 16)}`
@@ -69,9 +68,11 @@ async function prepareKernel(
     digest,
     base,
     async spec() {
+      // A library that is loaded twice has one set of variables, so an identical base needs its own.
+      const suffix = base?.digest === digest ? " as a base" : "";
       const [libraries, bases] = await allFinished([
         buildKernel(source, digest),
-        ...base ? [ofBase(buildKernel(base.source, base.digest))] : [],
+        ...base ? [ofBase(buildKernel(base.source, base.digest + suffix))] : [],
       ]);
       return {
         kind: "kernel",

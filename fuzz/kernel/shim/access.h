@@ -39,7 +39,9 @@ hx_access(const void *p, size_t n, bool is_write)
 		hx_check_slot(slot, p, n, is_write);
 	} else if ((uintptr_t)p - (uintptr_t)hx_kernels < sizeof (hx_kernels)) {
 		/* The pointers that lead to a thread's state are the same after a switch. */
-		if (hx_is_counting_points && (is_write || n != sizeof (void *) || !hx_is_kernel_address(*(const uint64_t *)p)))
+		if (hx_is_counting_points && hx_may_be_new_member(p))
+			hx_point(ANYTHING, false);
+		else if (hx_is_counting_points && (is_write || n != sizeof (void *) || !hx_is_kernel_address(*(const uint64_t *)p)))
 			hx_point(hx_is_own(p) ? ANYTHING : NOTHING, false);
 	} else if (offset < hx_variable_map.size) {
 		if (hx_variable_map.entries[offset] != NOT_OURS)

@@ -55,7 +55,7 @@ typedef __builtin_va_list va_list;
 #define	P2ROUNDUP(x, n)	(-(-(x) & -(n)))
 #define	IS_P2ALIGNED(x, n)	(P2PHASE((uintptr_t)(x), (uintptr_t)(n)) == 0)
 
-/* Ours, or those of the checkout's headers. */
+/* A checkout's structures.h overrides these. */
 #include "constants.h"
 
 /* Messages and assertions. A failed ASSERT is noted and the call goes on, so that more is seen. */
@@ -138,111 +138,40 @@ int ddi_copyin(const void *, void *, size_t, int), ddi_copyout(const void *, voi
 typedef union { uint32_t _l[4]; } __aligned(16) upad128_t;
 typedef union { uint32_t _l[8]; } __aligned(16) upad256_t;
 typedef union { uint32_t _l[16]; } __aligned(16) upad512_t;
-typedef union { uint16_t fpr_16[5]; u_longlong_t fpr_mmx; uint32_t __fpr_pad[4]; } hx_st_t;
+struct fxsave_state;
+struct xsave_state;
 
-#define	HX_LEGACY_FIELDS(p) \
-	uint16_t p##fcw, p##fsw, p##fctw, p##fop; \
-	uint64_t p##rip, p##rdp; \
-	uint32_t p##mxcsr, p##mxcsr_mask; \
-	hx_st_t p##st[8]; \
-	upad128_t p##xmm[16], __##p##ign2[6]
+/* What processes and debuggers see. These structures, and those of threads, are in structures.h. */
 
-struct fnsave_state { uint32_t f_words[27]; };
-struct fxsave_state { HX_LEGACY_FIELDS(fx_); };
-struct xsave_header { uint64_t xsh_xstate_bv, xsh_xcomp_bv, xsh_reserved[6]; };
-struct xsave_state {
-	struct fxsave_state xs_fxsave;
-	struct xsave_header xs_header;
-	upad128_t xs_ymm[16];
-} __aligned(64);
-
-/* What processes and debuggers see. */
-
-typedef struct fpu {
-	union {
-		struct {
-			uint16_t cw, sw;
-			uint8_t fctw, __fx_rsvd;
-			uint16_t fop;
-			uint64_t rip, rdp;
-			uint32_t mxcsr, mxcsr_mask;
-			union { uint16_t fpr_16[5]; upad128_t __fpr_pad; } st[8];
-			upad128_t xmm[16], __fx_ign2[6];
-			uint32_t status, xstatus;
-		} fpchip_state;
-		uint32_t f_fpregs[130];
-	} fp_reg_set;
-} fpregset_t;
-
-typedef struct {
-	ulong_t uc_flags;
-	void *uc_link;
-	uint32_t uc_sigmask[4];
-	struct { void *ss_sp; size_t ss_size; int ss_flags; } uc_stack;
-	struct { greg_t gregs[28]; fpregset_t fpregs; } uc_mcontext;
-	long uc_filler[3], uc_xsave, uc_filler1;
-} ucontext_t;
-
-typedef struct { uint32_t ucx_vers, ucx_len; uint64_t ucx_bv; } uc_xsave_t;
+typedef struct _fpu fpregset_t;
+typedef struct sigaltstack stack_t;
+typedef struct hx_mcontext mcontext_t;
+typedef struct ucontext ucontext_t;
+typedef struct uc_xsave uc_xsave_t;
+typedef struct fpu32 fpregset32_t;
+typedef struct sigaltstack32 stack32_t;
+typedef struct hx_mcontext32 mcontext32_t;
+typedef struct ucontext32 ucontext32_t;
+typedef struct prxregset_info prxregset_info_t;
+typedef struct prxregset_hdr prxregset_hdr_t;
+typedef struct prxregset_xcr prxregset_xcr_t;
+typedef struct prxregset_xsave prxregset_xsave_t;
+typedef struct prxregset_ymm prxregset_ymm_t;
+typedef struct prxregset_opmask prxregset_opmask_t;
+typedef struct prxregset_zmm prxregset_zmm_t;
+typedef struct prxregset_hi_zmm prxregset_hi_zmm_t;
 typedef int (*fpu_copyout_f)(const void *, void *, size_t);
-
-typedef struct { uint32_t pri_type, pri_flags, pri_size, pri_offset; } prxregset_info_t;
-typedef struct {
-	uint32_t pr_type, pr_size, pr_flags, pr_pad[4], pr_ninfo;
-	prxregset_info_t pr_info[];
-} prxregset_hdr_t;
-typedef struct { uint64_t prx_xcr_xcr0, prx_xcr_xfd, prx_xcr_pad[2]; } prxregset_xcr_t;
-typedef struct {
-	HX_LEGACY_FIELDS(prx_fx_);
-	uint64_t prx_xsh_xstate_bv, prx_xsh_xcomp_bv, prx_xsh_reserved[6];
-} prxregset_xsave_t;
-typedef struct { upad128_t prx_ymm[16]; } prxregset_ymm_t;
-typedef struct { uint64_t prx_opmask[8]; } prxregset_opmask_t;
-typedef struct { upad256_t prx_zmm[16]; } prxregset_zmm_t;
-typedef struct { upad512_t prx_hi_zmm[16]; } prxregset_hi_zmm_t;
 
 /* Threads. A lock of zeros is ready for use. */
 typedef struct { struct _kthread *owner; ushort_t readers, is_spin; } kmutex_t, krwlock_t;
 
-typedef struct fpu_ctx {
-	struct {
-		union {
-			void *kfpu_generic;
-			struct fxsave_state *kfpu_fx;
-			struct xsave_state *kfpu_xs;
-		} kfpu_u;
-		uint32_t kfpu_status, kfpu_xstatus;
-	} fpu_regs;
-	uint64_t fpu_xsave_mask;
-	uint_t fpu_flags;
-	void *fpu_signal;
-} fpu_ctx_t;
-
-typedef struct pcb { fpu_ctx_t pcb_fpu; uint_t pcb_rupdate; } pcb_t;
 struct as { caddr_t a_userlimit; };
-typedef struct proc {
-	uint_t p_flag;
-	model_t p_model;
-	struct as *p_as;
-	pid_t p_pid;
-	kmutex_t p_lock;
-	struct { char u_comm[17], u_psargs[80]; } p_user;
-} proc_t;
-typedef struct _klwp {
-	pcb_t lwp_pcb;
-	void *lwp_fpu;
-	proc_t *lwp_procp;
-	struct _kthread *lwp_thread;
-} klwp_t, *klwp_id_t;
-typedef struct _kthread {
-	klwp_t *t_lwp;
-	proc_t *t_procp;
-	struct _kthread *t_intr;
-	struct ctxop *t_ctx;
-	uint_t t_flag;
-	int t_preempt;
-	id_t t_tid;
-} kthread_t, *kthread_id_t;
+typedef struct kfpu kfpu_t;
+typedef struct fpu_ctx fpu_ctx_t;
+typedef struct pcb pcb_t;
+typedef struct proc proc_t;
+typedef struct _klwp klwp_t, *klwp_id_t;
+typedef struct _kthread kthread_t, *kthread_id_t;
 typedef struct kfpu_state kfpu_state_t;
 struct regs;
 
@@ -328,5 +257,6 @@ void fpu_set_xsave(klwp_t *, const void *);
 void fpu_get_fpregset(klwp_t *, fpregset_t *), fpu_set_fpregset(klwp_t *, const fpregset_t *);
 
 #include "everyday.h"
+#include "structures.h"
 
 #endif

@@ -26,10 +26,62 @@ new_thread(int index, proc_t *process)
 	return (t);
 }
 
+static void
+new_process(proc_t *p, pid_t pid, const char name[6], uint_t flags)
+{
+	p->p_as = &KERNEL->address_space;
+	p->p_pid = pid;
+	p->p_flag = OTHER_FLAGS(SSYS) | flags;
+	p->p_model = SHARED(ILP32) ? DATAMODEL_ILP32 : DATAMODEL_LP64;
+	__builtin_memcpy(p->p_user.u_comm, name, 6);
+	__builtin_memcpy(p->p_user.u_psargs, name, 6);
+}
+
+static proc_t *
+process_for(int kind)
+{
+	proc_t *first = KERNEL->user_processes, *own = curthread->t_procp;
+
+	if (kind >= HX_KIND_SYSTEM)
+		return (&KERNEL->system_process);
+	for (int i = 1; kind == HX_KIND_FORK && i < USER_PROCESSES; i++) {
+		if (first[i].p_as == NULL) {
+			new_process(&first[i], first->p_pid + SIDES * i, "a.out", 0);
+			return (&first[i]);
+		}
+	}
+	return (own == NULL || own == &KERNEL->system_process ? first : own);
+}
+
+static void
+end_process_if_empty(proc_t *p)
+{
+	bool is_empty = p != &KERNEL->system_process;
+
+	for (int i = 0; i < HX_THREADS; i++)
+		is_empty &= KERNEL->threads[i].t_procp != p;
+	if (is_empty)
+		__builtin_memset(p, 0, sizeof (*p));
+}
+
+/* As forklwp does: all of the lwp is copied, but for what ties it to its own thread and area. */
+static void
+fork_lwp(kthread_t *t)
+{
+	klwp_t *lwp = t->t_lwp;
+	void *area = lwp->lwp_fpu;
+
+	__builtin_memcpy(lwp, curthread->t_lwp, sizeof (*lwp));
+	lwp->lwp_fpu = area;
+	lwp->lwp_thread = t;
+	lwp->lwp_procp = t->t_procp;
+	fp_lwp_dup(lwp);
+}
+
 void
 hx_create(int index, int kind)
 {
-	kthread_t *t = new_thread(index, kind >= HX_KIND_SYSTEM ? &KERNEL->system_process : &KERNEL->user_process);
+	kthread_t *t = new_thread(index, process_for(kind));
 
 	if (kind == HX_KIND_INTERRUPT)
 		t->t_intr = &KERNEL->threads[HX_DEBUGGER];
@@ -38,10 +90,8 @@ hx_create(int index, int kind)
 		return;
 	}
 	fp_lwp_init(t->t_lwp);
-	if (kind == HX_KIND_FORK) {
-		t->t_lwp->lwp_pcb = curthread->t_lwp->lwp_pcb;
-		fp_lwp_dup(t->t_lwp);
-	}
+	if (kind == HX_KIND_FORK)
+		fork_lwp(t);
 	if (kind == HX_KIND_FORK || kind == HX_KIND_LWP)
 		hx_inherit_ctx(curthread, t, kind == HX_KIND_FORK);
 }
@@ -50,6 +100,7 @@ void
 hx_destroy(int index)
 {
 	kthread_t *t = &KERNEL->threads[index], *reaper = curthread;
+	proc_t *process = t->t_procp;
 	/* When a dead lwp is reused, its save area goes before its context operations do. */
 	bool is_reused = (index + SHARED(ILP32)) & 1;
 
@@ -65,6 +116,7 @@ hx_destroy(int index)
 	hx_free_ctx(t, 0);
 	__builtin_memset(t, 0, sizeof (*t));
 	__builtin_memset(&KERNEL->lwps[index], 0, sizeof (klwp_t));
+	end_process_if_empty(process);
 	hx_heap_changed = true;
 }
 
@@ -95,17 +147,6 @@ probe(void)
 	hx.is_start_up = false;
 }
 
-static void
-new_process(proc_t *p, pid_t pid, const char name[6], uint_t flags)
-{
-	p->p_as = &KERNEL->address_space;
-	p->p_pid = pid;
-	p->p_flag = OTHER_FLAGS(SSYS) | flags;
-	p->p_model = SHARED(ILP32) ? DATAMODEL_ILP32 : DATAMODEL_LP64;
-	__builtin_memcpy(p->p_user.u_comm, name, 6);
-	__builtin_memcpy(p->p_user.u_psargs, name, 6);
-}
-
 void
 hx_boot(void)
 {
@@ -113,9 +154,9 @@ hx_boot(void)
 
 	__builtin_memset(KERNEL, 0, sizeof (*KERNEL));
 	KERNEL->address_space.a_userlimit = (caddr_t)SHARED64(USER_LIMIT);
-	new_process(&KERNEL->user_process, 100 + hx.side, "a.out", 0);
+	new_process(KERNEL->user_processes, 100 + hx.side, "a.out", 0);
 	new_process(&KERNEL->system_process, 0, "sched", SSYS);
-	(void) new_thread(HX_DEBUGGER, &KERNEL->user_process);
+	(void) new_thread(HX_DEBUGGER, KERNEL->user_processes);
 	hx_reset_cpu();
 	hx_has_blocked_thread |= hx_sides_in_use > 1;
 	hx_sides_in_use = hx.side + 1;
