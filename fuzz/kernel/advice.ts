@@ -6,7 +6,7 @@ const NAME = String.raw`['‘\x60]?(?:const )?((?:(?:struct|union|enum) )?\w+)`;
 export const DEFINE_IT = "define it in a header of your own, and add --cflags '-include my.h'";
 const GIVE_CHECKOUT = "give the whole checkout in place of the lone file";
 
-type Advise = (name: string, isCheckout: boolean) => string;
+type Advise = (name: string, isCheckout: boolean, isInHeader: boolean) => string;
 
 /** In GCC's words and Clang's, and those of their linkers. */
 const ERRORS: readonly (readonly [pattern: string, advise: Advise])[] = [[
@@ -21,10 +21,12 @@ const ERRORS: readonly (readonly [pattern: string, advise: Advise])[] = [[
 ], [
   "(?:implicit declaration of (?:library |built-in )?function|undeclared (?:identifier|function)|" +
   `unknown type name) ${NAME}|${NAME}['’] undeclared`,
-  (name, isCheckout) =>
+  (name, isCheckout, isInHeader) =>
     isCheckout
       ? `Neither fpu-oracle's stand-ins nor the checkout's headers that fpu.c includes declare ${name}. ` +
-        `If it is not a typing slip, include the header that has it, or ${DEFINE_IT}`
+        `If it is not a typing slip, include the header that has it` +
+        // The checkout's declarations come before any -include.
+        (isInHeader ? "" : `, or ${DEFINE_IT}`)
       : `fpu-oracle's stand-ins for the kernel's headers do not have ${name}. If it is not a typing ` +
         `slip, ${GIVE_CHECKOUT}, or ${DEFINE_IT}`,
 ], [
@@ -55,9 +57,9 @@ export function explained(message: string, { headers }: KernelSource): string {
     return match ? [{ at: match.index, name: match[1] ?? match[2], advise }] : [];
   }).sort((a, b) => a.at - b.at);
   if (!first) return message;
-  const { name, advise } = first;
+  const { at, name, advise } = first;
   const advice = headers && Object.hasOwn(headers.reasons, name)
     ? `${name} ${headers.reasons[name]}`
-    : advise(name, headers !== undefined);
+    : advise(name, headers !== undefined, /\.h:\d+:.*$/.test(message.slice(0, at)));
   return `${message}\n${advice.replace(/(?<!\?)$/, ".")}`;
 }

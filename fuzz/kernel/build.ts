@@ -115,7 +115,7 @@ async function withAdvice<T>(source: KernelSource, folder: string, work: Promise
   } catch (error) {
     if (!(error instanceof CompileError)) throw error;
     error.message = error.message.replace(
-      /^(In file included)? +from .*(subject\.c|<command-line>|<built-in>).*\n/gm,
+      /^(In file included)? +from .*(subject\.c|illumos\.h|<command-line>|<built-in>).*\n/gm,
       "",
     )
       .replaceAll(join(folder, "fpu.c"), () => source.label ?? source.path)

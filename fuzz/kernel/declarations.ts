@@ -155,7 +155,9 @@ export function declarationsIn(code: string, file: string): Declaration[] {
 export function membersOf(text: string): Member[] {
   const start = text.indexOf("{") + 1;
   const before = linesIn(text.slice(0, start));
-  return Array.from(statementsOf(text.slice(start, text.lastIndexOf("}"))), ({ text, line }) => {
+  // Compilers let the last semicolon be left out.
+  const body = text.slice(start, text.lastIndexOf("}")).trimEnd().replace(/[^;]$/, "$&;");
+  return Array.from(statementsOf(body), ({ text, line }) => {
     const outline = outlineOf(text);
     const isAnonymous = /^\s*(struct|union)\s*\{\s*\}\s*;/.test(outline);
     const inner = isAnonymous ? membersOf(text) : [];

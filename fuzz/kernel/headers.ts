@@ -65,10 +65,15 @@ function guesses(
     `\\b(?:${names.map((name) => name.replace(" ", "\\s+")).join("|") || "$^"})\\b`,
     "g",
   );
-  const slips = names.filter((name) => /^(t|p|lwp|pcb)_|_t$|^[A-Z]/.test(name)).flatMap((name) => {
+  const slips = names.flatMap((name) => {
+    const known = /_t$|^[A-Z]/.test(name)
+      ? theirs.keys()
+      : /^(t|p|lwp|pcb)_/.test(name)
+      ? members
+      : [];
     const isNear = (one: string) =>
       one.startsWith(name.slice(0, 2)) && Math.abs(one.length - name.length) < 3;
-    const meant = misspelt(name, [...members, ...theirs.keys()].filter(isNear));
+    const meant = misspelt(name, [...known].filter(isNear));
     return meant ? [[name, `is not in the checkout's headers; did you mean ${meant}?`]] : [];
   });
   const hidden = skipped.flatMap(({ text, under }) =>

@@ -310,7 +310,12 @@ compilerTest("the advice fits what is missing", async (folder) => {
       [inCheckout({ fp: "#define IS_DIRTY(x) 1" }, "IS_DRITY(fp);"), /mean IS_DIRTY\?$/],
       [inCheckout(hidden("defined(DEBUG)"), "fp->fpu_n++;"), /pcb.h:9. .*with and without DEBUG/],
       [inCheckout(hidden("STATS"), "fp->fpu_n++;"), /left out by the #if STATS .* -DNAME/],
-      [inCheckout({ ctx: "odd_t fpu_n;" }), /sys\/pcb.h:9:[^]*fpu.c includes declare odd_t/],
+      [
+        inCheckout({ ctx: "odd_t fpu_n;" }),
+        /sys\/pcb.h:9:[^]*fpu.c includes declare odd_t.*has it.$/,
+      ],
+      [inCheckout({ ctx: "fpu_n_t fpu_n" }), /declare fpu_n_t/],
+      [inCheckout({}, "odd_t n;"), /declare odd_t.*-include my.h/],
       [inCheckout({ ctx: "struct regs fpu_n;" }), /sys\/pcb.h:9:[^]*keeps it opaque/],
       [inCheckout({}, "fp_elsewhere(1);"), /declared in sys\/fp.h, but neither .* defines it/],
       [inCheckout({}, "curthread->t_cpu->cpu_id++;"), /t_cpu is a pointer .* never sets/],
