@@ -74,7 +74,8 @@ typedef struct _kthread {
 } kthread_t;`,
   "common/sys/proc.h": `typedef struct proc { uint_t p_flag;
   @proc
-} proc_t;`,
+} proc_t;
+#define p_lock p_lockp->pl_lock`,
   "intel/sys/procfs_isa.h": `typedef struct prxregset_info {
   uint32_t pri_type, pri_flags, pri_size, pri_offset;
 } prxregset_info_t;
@@ -98,7 +99,8 @@ typedef struct uc_xsave { uint32_t ucx_vers; uint32_t ucx_len; uint64_t ucx_bv; 
 struct fpchip32 { uint32_t state[27], status, mxcsr, xstatus, __pad[2], xmm[8][4]; };
 typedef struct fpu32 {
   union { struct fpchip32 fpchip_state; uint32_t f_fpregs[95]; } fp_reg_set;
-} fpregset32_t;`,
+} fpregset32_t;
+#define f_fpregs (defined too late to matter)`,
 };
 
 function headersWith({ replace = ["", ""], newline = "\n", ...added } = {}) {
@@ -147,13 +149,13 @@ const compilerTest = (name, run) => processTest(name, run, hasProgram("cc"));
 compilerTest("constants are read through includes, conditions, enums and flags", async (folder) => {
   const fp = `#define WORDS (2 * BITS / 64)
     #define BITS 96
-    #if defined(__amd64) && !defined(_ASM) && WORDS << 1 == 6
+    #if defined(__amd64) && !defined(_ASM) ? WORDS << 1 == 6 : 0
     #define FPU_VALID 0x40 /* renumbered,
       over two lines */
     #else
     #define FPU_VALID 2
     #endif
-    #ifdef CHOSEN
+    #if !(1 ? 0 : 1) && defined CHOSEN
     #define SSE_MXCSR_INIT \\
       (0x1f80 | CHOSEN)
     #endif
@@ -238,6 +240,7 @@ compilerTest(
       EVERY_KIND,
       `if (IS_ON(fp) && fp_is_new(&lwp->lwp_pcb)) fp_note(fp->fpu_log, NULL);
     fp->fpu_log->fl_count = curthread->t_low + curproc->p_new + lwp->lwp_spare.fpu_or;
+    mutex_enter(&curproc->p_lock);
     ASSERT(fp->fpu_checks[0] == fp->fpu_regs.kfpu_high);
     CTASSERT(offsetof(fpu_ctx_t, fpu_first) == 0 && sizeof (fp->fpu_bytes) == 10);
     CTASSERT(sizeof (fp->fpu_tight) == 9 && sizeof (fp->fpu_tighter) == 5);`,

@@ -64,7 +64,9 @@ function isTrue(condition: string, bodyOf: (name: string) => string | undefined)
       const [precedence, apply] = OPERATORS[tokens.shift()!];
       value = Number(apply(value, expression(precedence + 1)));
     }
-    return value;
+    if (least > 1 || tokens[0] !== "?") return value;
+    const [ifTrue, ifFalse] = [0, 1].map(() => (tokens.shift(), expression(1)));
+    return value ? ifTrue : ifFalse;
   };
   return expression(1) !== 0;
 }

@@ -38,7 +38,15 @@ function parseShim(): ShimHeaders {
   );
   const all = declarationsIn(withoutComments(structuresH).replaceAll("\\\n", "\n"), "");
   const records = all.filter(({ kind }) => kind === "record");
-  const names = [...namesIn(code), ...records.map(({ names }) => names[0]), "short", "signed"];
+  // Some members, such as p_lock, are macros in illumos.
+  const members = structuresH.match(/\b(?:t|p|lwp|pcb)_\w+/g)!;
+  const names = [
+    ...namesIn(code),
+    ...records.flatMap(({ names }) => names),
+    ...members,
+    "short",
+    "signed",
+  ];
   return {
     // The macros that mark a pcb may change along with it.
     names: new Set(names.filter((name) => !name.startsWith("PCB_"))),
@@ -111,6 +119,13 @@ export class Selection {
     } else if (own?.kind !== "macro" && (!isOurConstant || this.#isResolved(name))) return one;
   }
 
+  /** Whether a name is a macro that comes too late to mean anything in a declaration. */
+  #isDefinedAfter(name: string, one: Declaration): boolean {
+    const { theirs, orderOf } = this.reading;
+    const macro = theirs.get(name);
+    return macro?.kind === "macro" && one.kind !== "macro" && orderOf(macro) > orderOf(one);
+  }
+
   /** A value that fpu.c has from a flag or from constants.h, and that the shim would not have. */
   #constant(name: string): Declaration | undefined {
     const own = this.reading.own.get(name);
@@ -146,7 +161,7 @@ export class Selection {
     };
     const takeFrom = (one: Declaration, isPointedTo = false) => {
       for (const [name, end] of identifiersIn(one.text)) {
-        if (one.names.includes(name)) continue;
+        if (one.names.includes(name) || this.#isDefinedAfter(name, one)) continue;
         take(name, isPointedTo || /^\s*\*/.test(one.text.slice(end, end + 40)));
       }
       for (const name of this.#pastedIn(one)) take(name);
