@@ -70,8 +70,8 @@ export function describeRule({ id, text, source }: Rule): string {
   return `${id}: ${text} (${source})`;
 }
 
-export function describeViolation({ property, what }: Violation): string {
-  return `${property} (${what}): ${PROPERTIES[property]}`;
+export function describeViolation({ property, aspect, what }: Violation): string {
+  return `${property}${aspect === "crash" ? "" : ` (${what})`}: ${PROPERTIES[property]}`;
 }
 
 function describeMessage({ text, console, log }: ConsoleMessage): string {
