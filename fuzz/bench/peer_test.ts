@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { compile } from "../host/compiler.ts";
 import { edited } from "../host/edits.ts";
 import { statOf } from "../host/files.ts";
-import { FPU_C, hasProgram, processTest } from "../host/testing.ts";
+import { hasProgram, KERNELS, processTest } from "../host/testing.ts";
 import { readKernel } from "../kernel/source.ts";
 import { buildPeer, runPeer } from "./peer.ts";
 import { PLANTED } from "./planted.ts";
@@ -12,8 +12,10 @@ const hasLibFuzzer = hasProgram("clang-14") &&
   statOf(await compile([`-print-file-name=${RUNTIME}`], ["clang-14"])) !== undefined;
 
 processTest("libFuzzer gets the credit for a fault that the shim catches", async (folder) => {
-  const source = readKernel(FPU_C);
-  const text = edited(source.text, PLANTED["a copy one byte too long"][1]);
-  await buildPeer(folder, { ...source, text }, "clang-14");
-  assert.equal((await runPeer(folder, 5)).rate, undefined);
-}, FPU_C !== "" && hasLibFuzzer);
+  for (const [i, kernel] of KERNELS.entries()) {
+    const source = readKernel(kernel);
+    const text = edited(source.text, PLANTED["a copy one byte too long"][1]);
+    await buildPeer(`${folder}/${i}`, { ...source, text }, "clang-14");
+    assert.equal((await runPeer(`${folder}/${i}`, 5)).rate, undefined, kernel);
+  }
+}, hasLibFuzzer);

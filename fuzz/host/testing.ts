@@ -18,9 +18,19 @@ export function hasProgram(name: string): boolean {
     new Deno.Command("sh", { args: ["-c", `command -v ${name}`] }).outputSync().success;
 }
 
+const hasCompiler = hasProgram("cc");
+/** The path of the project's own kernel, which has the entry points of fpu.c. */
+export const SAMPLE: string = join(ROOT, "sample/kernel.c");
+
 const given = mayRun ? Deno.env.get("FPU_C") : undefined;
 /** The path of the real fpu.c, or "" if there is none or nothing to compile it with. */
-export const FPU_C: string = given && hasProgram("cc") ? Deno.realPathSync(given) : "";
+export const FPU_C: string = given && hasCompiler ? Deno.realPathSync(given) : "";
+/** The sample, and the real file if there is one. */
+export const KERNELS: readonly string[] = FPU_C ? [SAMPLE, FPU_C] : [SAMPLE];
+
+function inRealScratch(run: (folder: string) => void | Promise<void>): Promise<void> {
+  return inScratch(async (folder) => await run(Deno.realPathSync(folder)));
+}
 
 /** A test with a scratch folder, ignored unless it has every permission and what it `needs`. */
 export function processTest(
@@ -28,15 +38,62 @@ export function processTest(
   run: (folder: string) => void | Promise<void>,
   needs = true,
 ): void {
-  Deno.test({
-    name,
-    ignore: !mayRun || !needs,
-    fn: () => inScratch(async (folder) => await run(Deno.realPathSync(folder))),
-  });
+  Deno.test({ name, ignore: !mayRun || !needs, fn: () => inRealScratch(run) });
 }
 
 export function kernelTest(name: string, run: (folder: string) => Promise<void>): void {
   processTest(name, run, FPU_C !== "");
+}
+
+export function sampleTest(
+  name: string,
+  run: (folder: string) => Promise<void>,
+  needs = true,
+): void {
+  processTest(name, run, hasCompiler && needs);
+}
+
+/** The kernel that a test is given. */
+export interface TestedKernel {
+  readonly path: string;
+  /** Chooses between what suits the sample and what suits the real file. */
+  pick<T>(choices: { sample: T; real: T }): T;
+  /** Writes a copy with edits into the test's folder, and returns its path. */
+  edited(...edits: SourceEdit[]): string;
+}
+
+type Declare = (
+  name: string,
+  run: (folder: string, kernel: TestedKernel) => Promise<void>,
+  needs?: boolean,
+) => void;
+
+function testedKernel(path: string, folder: string): TestedKernel {
+  return {
+    path,
+    pick: ({ sample, real }) => path === SAMPLE ? sample : real,
+    edited: (...edits) => editedCopy(path, folder, edits),
+  };
+}
+
+/**
+ * Ways to declare a file's tests. On the sample each is a test of its own. On the real file they
+ * are the steps of one test, named for the `subject`, which is ignored without FPU_C.
+ */
+export function kernelTests(subject: string): { onBoth: Declare; onRealFile: Declare } {
+  const steps: Deno.TestStepDefinition[] = [];
+  Deno.test(`${subject}, on illumos's fpu.c`, { ignore: FPU_C === "" }, async (t) => {
+    for (const step of steps) await t.step(step);
+  });
+  const onRealFile: Declare = (name, run, needs = true) => {
+    const fn = () => inRealScratch((folder) => run(folder, testedKernel(FPU_C, folder)));
+    steps.push({ name, ignore: !needs, fn });
+  };
+  const onBoth: Declare = (name, run, needs) => {
+    sampleTest(name, (folder) => run(folder, testedKernel(SAMPLE, folder)), needs);
+    onRealFile(name, run, needs);
+  };
+  return { onBoth, onRealFile };
 }
 
 export interface Ran {
@@ -99,11 +156,20 @@ export function assertExit(ran: Ran, code: number, says?: RegExp): Ran {
   return ran;
 }
 
+function editedCopy(original: string, folder: string, edits: SourceEdit[]): string {
+  const path = Deno.makeTempFileSync({ dir: folder, suffix: ".c" });
+  Deno.writeTextFileSync(path, edited(Deno.readTextFileSync(original), ...edits));
+  return path;
+}
+
 /** Writes a copy of fpu.c with edits, and returns its path. */
 export function editedKernel(folder: string, ...edits: SourceEdit[]): string {
-  const path = Deno.makeTempFileSync({ dir: folder, suffix: ".c" });
-  Deno.writeTextFileSync(path, edited(Deno.readTextFileSync(FPU_C), ...edits));
-  return path;
+  return editedCopy(FPU_C, folder, edits);
+}
+
+/** The same for the sample. */
+export function editedSample(folder: string, ...edits: SourceEdit[]): string {
+  return editedCopy(SAMPLE, folder, edits);
 }
 
 export function sleep(milliseconds: number): Promise<void> {

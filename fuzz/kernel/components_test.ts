@@ -4,7 +4,7 @@ import assert from "node:assert/strict";
 import { readCpu } from "../../lib/cpu/profiles.ts";
 import { Oracle } from "../../lib/oracle/oracle.ts";
 import { fuzz } from "../api.ts";
-import { assertExit, cli, editedKernel, fuzzed, kernelTest, summariesOf } from "../host/testing.ts";
+import { assertExit, cli, fuzzed, kernelTests, summariesOf } from "../host/testing.ts";
 
 const GADGET = { name: "gadget", bit: 23, offset: 900, size: 100, type: 40, align: 4 };
 const PKRU = { name: "keys", bit: 9, offset: 832, size: 8, type: 7, align: 128 };
@@ -22,31 +22,39 @@ function row({ bit, size, type, align }, out = ".xi_signal_out = fpu_signal_copy
 }
 
 const withRows = (...rows) => ["fpu_signal_copyout_std", /\} \};/, `}${rows.join("")} };`];
+
+function withParts(...parts) {
+  const rows = parts.map(({ bit, size, type, align }) =>
+    `{ ${type}, 1 << ${bit}, ${size}, ${align}, ${size} },`
+  );
+  return ["fpu_set_fpregset", /\{ PRX_INFO_HI_ZMM,.*/, `$& ${rows.join(" ")}`];
+}
+
+const RIGHT = { sample: [withParts(GADGET, PKRU)], real: [withRows(row(GADGET), row(PKRU))] };
 const WIDE = ["--cflags", "-DXFEATURE_FP_ALL=0x8002ff"];
 
-kernelTest("the right rows pass, on the profile and on the default set", async (folder) => {
-  const kernel = editedKernel(folder, withRows(row(GADGET), row(PKRU)));
-  assert.deepEqual(summariesOf(await fuzzed(folder, kernel, 2000, "--cpu", PROFILE, ...WIDE)), []);
-  assert.deepEqual(summariesOf(await fuzzed(folder, kernel, 2000, ...WIDE)), []);
+const { onBoth } = kernelTests("declared components");
+
+onBoth("the right rows pass, on the profile and on the default set", async (folder, source) => {
+  const kernel = source.edited(...source.pick(RIGHT));
+  const cases = source.pick({ sample: 1000, real: 2000 });
+  assert.deepEqual(summariesOf(await fuzzed(folder, kernel, cases, "--cpu", PROFILE, ...WIDE)), []);
+  assert.deepEqual(summariesOf(await fuzzed(folder, kernel, cases, ...WIDE)), []);
   assertExit(await cli(folder, "replay", "--kernel", kernel, ...WIDE), 0);
 });
 
 const FAULTS = {
-  "lacks the row": [withRows(row(PKRU)), WIDE],
-  "leaves it out of signal frames": [withRows(row(GADGET, ""), row(PKRU)), WIDE],
-  "saves it with too narrow a mask": [withRows(row(GADGET), row(PKRU)), []],
+  "lacks the row": [{ sample: [withParts(PKRU)], real: [withRows(row(PKRU))] }, WIDE],
+  "leaves it out of signal frames": [{
+    sample: [...RIGHT.sample, ["fp_ucx_header", "& ~LEGACY", `$& & ~(1 << ${GADGET.bit})`]],
+    real: [withRows(row(GADGET, ""), row(PKRU))],
+  }, WIDE],
+  "saves it with too narrow a mask": [RIGHT, []],
 };
-for (const [fault, [edit, flags]] of Object.entries(FAULTS)) {
-  kernelTest(`an fpu.c that ${fault} is caught, with the component named`, async (folder) => {
-    const ran = await fuzzed(
-      folder,
-      editedKernel(folder, edit),
-      5000,
-      "--cpu",
-      PROFILE,
-      "--fail-fast",
-      ...flags,
-    );
+for (const [fault, [edits, flags]] of Object.entries(FAULTS)) {
+  onBoth(`an fpu.c that ${fault} is caught, with the component named`, async (folder, source) => {
+    const kernel = source.edited(...source.pick(edits));
+    const ran = await fuzzed(folder, kernel, 5000, "--cpu", PROFILE, "--fail-fast", ...flags);
     assert.match(summariesOf(assertExit(ran, 1))[0], /component gadget\)/);
   });
 }

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { assertExit, cli, FPU_C, kernelTest } from "../host/testing.ts";
+import { assertExit, cli, kernelTests } from "../host/testing.ts";
 import { applyMutant, mutantsOf } from "./operators.ts";
 
 const SOURCE = `
@@ -45,29 +45,39 @@ Deno.test("each operator plants its fault, and none in comments, strings or asse
   ]);
 });
 
-kernelTest(
+const { onBoth, onRealFile } = kernelTests("mutate and coverage");
+
+onBoth(
   "mutate catches the faults of a function, and lists one that cannot be seen",
-  async (folder) => {
-    const common = ["mutate", "--kernel", FPU_C, "--workers", "1", "--json"];
+  async (folder, source) => {
+    const common = ["mutate", "--kernel", source.path, "--workers", "1", "--json"];
+    const checker = source.pick({ sample: "fp_entry_is_valid", real: "fpu_proc_xregs_xcr_valid" });
     const { json } = assertExit(
-      await cli(folder, ...common, "--function", "fpu_proc_xregs_xcr_valid", "--count", "3"),
+      await cli(folder, ...common, "--function", checker, "--count", "3"),
       0,
     );
     assert.deepEqual([json.mutants, json.caught], [3, 3]);
+    const [unreached, owner] = source.pick({
+      sample: ["*ninfop =", "fpu_proc_xregs_info"],
+      real: ["*lenp = 0", "fpu_auxv_info"],
+    });
     const line =
-      Deno.readTextFileSync(FPU_C).split("\n").findIndex((text) => text.includes("*lenp = 0")) + 1;
+      Deno.readTextFileSync(source.path).split("\n").findIndex((text) => text.includes(unreached)) +
+      1;
     const dead = assertExit(
       await cli(folder, ...common, "--line", String(line), "--count", "1", "--time", "300ms"),
       1,
     ).json;
-    assert.equal(dead.survivors[0].function, "fpu_auxv_info");
+    assert.equal(dead.survivors[0].function, owner);
   },
 );
 
-kernelTest("coverage shows no line missed but those that the docs list", async (folder) => {
-  const { lines, missed } =
-    assertExit(await cli(folder, "coverage", "--kernel", FPU_C, "--cases", "10000", "--json"), 0)
-      .json;
+onRealFile("coverage shows no line missed but those that the docs list", async (folder, source) => {
+  const { lines, missed } = assertExit(
+    await cli(folder, "coverage", "--kernel", source.path, "--cases", "10000", "--json"),
+    0,
+  )
+    .json;
   const others = missed.filter(({ text }: { text: string }) =>
     !/^default:|fp_save_mech/.test(text)
   );
