@@ -63,7 +63,7 @@ export class ClientLoop extends Loop {
       for (const name in out.registers ?? step.registers) addOnce(report.checked, familyOf(name));
       for (const fault of clientFaults(step, c.setup, out)) {
         const signature = `${step.op} ${step.kind} ${fault.bank}`;
-        if (!this.isNew(signature, report)) continue;
+        if (!this.isNew(signature)) continue;
         const finding = await investigateClient(
           c,
           i,

@@ -228,7 +228,7 @@ export class KernelLoop extends Loop {
     const problems = reportable(judgement, lane.context);
     for (const problem of problems) {
       const signature = signatureOf(problem);
-      if (!this.isNew(signature, report)) continue;
+      if (!this.isNew(signature)) continue;
       const { errno, reason } = problem.run.actual.at(-1)!;
       // An fpu.c starts each case afresh, so what it does not do again was the harness's doing.
       if (

@@ -70,13 +70,15 @@ export function tally(report: Report, { problems, unjudged }: Judgement, { chang
 /** When a runner is to stop. It outlasts the plan, since a stop can overtake one. */
 export class Clock {
   #stopAt = Infinity;
+  /** No more cases are wanted, but there is no hurry over the finding. */
+  hasFailedFast = false;
 
   stop(at: number | null = Date.now()): void {
     this.#stopAt = Math.min(this.#stopAt, at ?? Infinity);
   }
 
   get isUp(): boolean {
-    return Date.now() >= this.#stopAt;
+    return this.hasFailedFast || Date.now() >= this.#stopAt;
   }
 
   get isOverdue(): boolean {
@@ -111,9 +113,8 @@ export abstract class Loop {
   }
 
   /** Whether a problem is worth looking into, which it is only once. */
-  protected isNew(signature: string, report: Report): boolean {
-    const hasFailedFast = this.plan.failFast && report.found.some(isFinding);
-    return !hasFailedFast && !this.#signatures.has(signature) &&
+  protected isNew(signature: string): boolean {
+    return !this.clock.hasFailedFast && !this.#signatures.has(signature) &&
       Boolean(this.#signatures.add(signature));
   }
 
@@ -123,7 +124,7 @@ export abstract class Loop {
 
   protected record(report: Report, lead: Lead): void {
     report.found.push({ ...lead, finding: { ...lead.finding, ...lead.saved } });
-    if (this.plan.failFast && isFinding(lead)) this.clock.stop();
+    this.clock.hasFailedFast ||= this.plan.failFast && isFinding(lead);
   }
 
   protected noteDeath(report: Report, outcomes: readonly Outcome[]): void {
