@@ -44,8 +44,8 @@ function recipes(): Record<SiteName, Recipe> {
   const onlyAvx = { fcw: 0x37f, mxcsr: 0x9fc0, "ymm0.hi": 1 };
   const asRead = buildXregs({ cpu: "haswell", bv: AVX, registers: onlyAvx });
   const writeBack: CaseStep = { op: "xregs.set", data: spoil(asRead, { mxcsr_mask: 0xffff }) };
-  const setcw: CaseStep = { op: "thread.setcw", fcw: 0x27f, mxcsr: 0x9fc0, switches: 1 };
-  const trap: CaseStep[] = [fpregs({ fcw: 0x137e, fsw: 0x8081 }), { op: "trap.x87", switches: 1 }];
+  const setcw: CaseStep = { op: "thread.setcw", fcw: 0x27f, mxcsr: 0x9fc0, switches: 2 };
+  const trap: CaseStep[] = [fpregs({ fcw: 0x137e, fsw: 0x8081 }), { op: "trap.x87", switches: 2 }];
   return {
     "D1.xsave": [{}, fpregs({ mxcsr: 0x80001f80 }), read, run],
     "D1.fxsave": [fxsave, fpregs({ mxcsr: 0x80001f80 }), read, run],
