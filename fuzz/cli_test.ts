@@ -52,7 +52,7 @@ processTest(
 );
 
 processTest("fuzz needs no compiler, and summarises what it did", async (folder) => {
-  const { stdout } = assertExit(await task(folder, "fuzz", "--time", "500ms", "--seed", "9"), 0);
+  const { stdout } = assertExit(await task(folder, "fuzz", "--cases", "300", "--seed", "9"), 0);
   assert.match(
     stdout,
     /cases +[1-9].*\nsteps +[\d,]+ first runs.*\nrules +\d+ of \d+ hit.*\nproperties +checked in every case\noutcomes +OK .*EINVAL.*\nknown +defects D1 .*\nseed +9\nfindings +none/,

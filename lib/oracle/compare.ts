@@ -125,7 +125,7 @@ export function withoutInternals(expected: Expectation, { op }: Step): Expectati
   const { flags, update: _, ts, ...noticeable } = expected;
   if (op === "cpu.get") return { ...noticeable, data: undefined };
   // With no lwp state to go by, CR0.TS is all that tells the next user whether the FPU is free.
-  return op === "kfpu.end" && flags === 0 ? { ...noticeable, ts } : noticeable;
+  return op === "kfpu.end" && flags === 0 && ts ? { ...noticeable, ts } : noticeable;
 }
 
 /**

@@ -18,7 +18,7 @@ const bool hx_is_debug = false;
 #endif
 
 void
-hx_create_save_cache(size_t size, size_t align)
+hx_create_save_cache(size_t size __unused, size_t align __unused)
 {
 #ifdef HX_CREATES_ITS_CACHE
 	fpu_save_cache_init();
