@@ -4,7 +4,7 @@ import { FXSAVE, FXSAVE_USED, PRX_INFO, SIGNAL_FRAME, UCONTEXT } from "../../lib
 import { infoAt, infoCount } from "../../lib/abi/xregs.ts";
 import { MINSIGSTKSZ } from "../../lib/callers/sendsig.ts";
 import {
-  ENTRY_POINTS,
+  entryPointsOf,
   KERNEL_MODES,
   type KernelOp,
   Step,
@@ -124,7 +124,7 @@ function endKernelUse(draft: Draft, step: Step): Step | undefined {
 function callEntryPoint(draft: Draft, step: Step): Step {
   const { random } = draft;
 
-  step.entry = random.percent(15) ? "fpu_proc_xregs_set" : random.pick(ENTRY_POINTS);
+  step.entry = random.percent(15) ? "fpu_proc_xregs_set" : random.pick(entryPointsOf(draft.ops));
   // Most calls for another thread end the case.
   const caller = random.below(8);
   if (caller === 0) step.thread = someThread(draft, true) ?? UNSET;

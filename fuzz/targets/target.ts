@@ -6,6 +6,7 @@ import {
   areBasic,
   type Case,
   debuggerOf,
+  entryPointsOf,
   type Op,
   OP_FIELDS,
   OPS,
@@ -118,6 +119,7 @@ export function supports(
   return steps.every((step) =>
     ops.includes(step.op) && (kinds?.includes(step.kind as BufferKind) ?? true) &&
     (switches || step.switches + step.meanwhile.length === 0) && (!basic || isPlain(step)) &&
+    (step.op !== "kernel.call" || entryPointsOf(ops).includes(step.entry)) &&
     (debuggerOf(step) === "lp64" || models.includes("ilp32"))
   );
 }

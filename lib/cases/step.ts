@@ -71,6 +71,12 @@ export const ENTRY_POINTS = [
   "fpu_proc_xregs_get",
 ] as const;
 export type EntryPoint = typeof ENTRY_POINTS[number];
+const FIRST_ENTRY_POINTS = ENTRY_POINTS.filter((entry) => entry !== "fpu_proc_xregs_get");
+
+/** One came with `guest.run`, so a target without that may never have heard of it. */
+export function entryPointsOf(ops: readonly Op[]): readonly EntryPoint[] {
+  return ops.includes("guest.run") ? ENTRY_POINTS : FIRST_ENTRY_POINTS;
+}
 
 export interface Region {
   readonly at: bigint;
