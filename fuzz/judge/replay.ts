@@ -1,6 +1,7 @@
 // Runs a stored case through the judge, on each build of a target.
 import { lasting } from "../../lib/base/bytes.ts";
-import type { Case } from "../../lib/cases/step.ts";
+import { type Case, type Steps, undisturbed } from "../../lib/cases/step.ts";
+import { runCase } from "../../lib/oracle/machine.ts";
 import { defectOfSite, defectsOf } from "../../lib/rules/defects.ts";
 import { ALL_CPUS, CaseGenerator, scopeOf } from "../generate/cases.ts";
 import { Random } from "../generate/random.ts";
@@ -14,6 +15,10 @@ import { variantOf } from "./terms.ts";
 
 /** How many ways an internal difference is followed, to see whether anything comes of it. */
 const FOLLOW_UPS = 60;
+/** How many fresh cases are searched for the same difference in another state. */
+const FRESH_CASES = 2000;
+/** The comment on a finding of release 0.1, whose case ends at a difference in internal state. */
+const INTERNAL_FINDING = /^step \d+, \S+: (flags|update|ts): expected /;
 const NOT_THE_ORACLES =
   "the oracle does not give that answer either: the case is out of date, or rests on a base";
 
@@ -39,20 +44,36 @@ function linesOf(problem: Problem, { problems }: Judgement): string[] {
   ];
 }
 
+/** Starts of cases, each with its step that should differ. A finding's own state may be one where no harm can come. */
+function* startsOf(c: Case, step: number, generator: CaseGenerator): Generator<[Steps, number]> {
+  for (let i = 0; i < FOLLOW_UPS; i++) {
+    yield [{ ...c, steps: c.steps.slice(0, i % 2 ? undefined : step + 1) }, step];
+  }
+  if (!INTERNAL_FINDING.test(c.comment ?? "")) return;
+  const { rule } = runCase(c)[step]?.trace ?? {};
+  for (let i = 0; i < FRESH_CASES; i++) {
+    const { setup, steps, outcomes } = generator.generate(i, []);
+    const at = outcomes.findIndex(({ trace }) => trace.rule === rule);
+    if (at >= 0) yield [{ setup, steps: steps.slice(0, at + 1).map(undisturbed) }, at];
+  }
+}
+
 /** Steps after an internal difference that bring out a finding, if any are found. */
 async function consequenceOf(c: Case, step: number, subject: Subject): Promise<string[]> {
   const { target, context } = subject;
   const variant = variantOf(context.reference.traits);
   const generator = new CaseGenerator(0, scopeOf(target, ALL_CPUS), variant, lasting);
-  for (let i = 0; i < FOLLOW_UPS && generator.canExtend; i++) {
-    const steps = i % 2 ? c.steps : c.steps.slice(0, step + 1);
-    const longer = generator.extend(new Random(0, i), { ...c, steps });
+  let tries = 0;
+  for (const [start, at] of generator.canExtend ? startsOf(c, step, generator) : []) {
+    const longer = generator.extend(new Random(0, tries++), start);
     const judgement = await tryCase(subject, longer);
     const problem = reportable(judgement, context).find(isNewFinding);
-    if (!problem) continue;
-    const added = longer.steps.slice(step + 1, problem.step + 1).map(({ op }) => op);
+    const isFresh = start.setup !== c.setup;
+    if (!problem || isFresh && judgement.internal !== at) continue;
+    const shown = longer.steps.slice(isFresh ? 0 : step + 1, problem.step + 1).map(({ op }) => op);
+    const where = isFresh ? "in another case" : "after";
     return [
-      `step ${step + 1} leaves other internal state, which shows after: ${added.join(", ")}`,
+      `step ${step + 1} leaves other internal state, which shows ${where}: ${shown.join(", ")}`,
       ...linesOf(problem, judgement),
     ];
   }
@@ -103,6 +124,13 @@ async function replayOn(
   }
   if (problems.length === 0 && judgement.internal !== undefined) {
     problems.push(...await consequenceOf(withoutExpectations(c), judgement.internal, subject));
+    if (problems.length === 0 && INTERNAL_FINDING.test(c.comment ?? "")) {
+      notes.push(
+        `step ${
+          judgement.internal + 1
+        } still leaves other internal state, to no harm that was found`,
+      );
+    }
   }
   const last = judgement.problems.find(({ verdict }) => verdict === "finding")?.run.actual ??
     actual;
