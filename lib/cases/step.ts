@@ -15,10 +15,7 @@ export const MAX_REGIONS = 2048;
 export const UNSET = -1;
 
 /** What a step does. docs/cases.md describes each. */
-export type Op = KernelOp | ClientOp;
-
-/** What is asked of a target that plays the kernel. */
-export type KernelOp =
+export type Op =
   | "xregs.set"
   | "xregs.get"
   | "fpregs.set"
@@ -48,7 +45,11 @@ export type KernelOp =
   | "kfpu.begin"
   | "kfpu.end"
   | "kernel.call"
-  | "guest.run";
+  | "guest.run"
+  | ClientOp;
+
+/** What is asked of a target that plays the kernel. */
+export type KernelOp = Exclude<Op, ClientOp>;
 
 /** What is asked of a client, which reads or writes the buffers where other targets play the kernel. */
 export type ClientOp = "client.decode" | "client.encode";
