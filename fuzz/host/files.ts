@@ -104,12 +104,25 @@ export function writeAll(
   for (let done = 0; done < bytes.length;) done += file.writeSync(bytes.subarray(done));
 }
 
+/** A device or a pipe, which must be written to and never replaced. */
+function isSpecial(path: string): boolean {
+  const info = statOf(path);
+  return info !== undefined && !info.isFile && !info.isDirectory;
+}
+
 /** Replaces a file whole or not at all, even if the disk fills or the process is killed. */
 export function writeAtomically(
   path: string,
   data: string | Uint8Array,
   temporary = `${path}.${Deno.pid}.tmp`,
 ): void {
+  const stream = standardOutputAt(path);
+  if (stream || isSpecial(path)) {
+    return attempt("write", path, () => {
+      using file = stream ? undefined : Deno.openSync(path, { write: true });
+      writeAll(stream ?? file!, data);
+    });
+  }
   makeFolder(dirname(path));
   try {
     {
@@ -128,6 +141,7 @@ export function writeAtomically(
 
 /** Fails now if a report could not be written there later. */
 export function checkOutput(path: string): void {
+  if (standardOutputAt(path) || isSpecial(path)) return;
   if (statOf(path)?.isDirectory) throw new InputError(`Cannot write ${path}: it is a folder`);
   checkWritable(dirname(path));
 }
