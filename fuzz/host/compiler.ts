@@ -66,11 +66,12 @@ export function writeFiles(folder: string, files: Record<string, string | Uint8A
 
 /** The size of each file under a folder. */
 function sizesIn(folder: string): string {
-  return [...Deno.readDirSync(folder)].filter(({ name }) => name !== MANIFEST)
+  const sizes = [...Deno.readDirSync(folder)].filter(({ name }) => name !== MANIFEST)
     .map(({ name, isDirectory }) => {
       const path = join(folder, name);
-      return `${name} ${isDirectory ? `{ ${sizesIn(path)} }` : Deno.statSync(path).size}`;
-    }).sort().join(" ");
+      return `${name} ${isDirectory ? sizesIn(path) : Deno.statSync(path).size}`;
+    });
+  return `{ ${sizes.sort().join(" ")} }`;
 }
 
 /** False for a folder whose files have been cut short or deleted since it was made. */
