@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import buffers from "../../docs/buffers.md" with { type: "text" };
 import casesPage from "../../docs/cases.md" with { type: "text" };
 import schema from "../../docs/cases.schema.json" with { type: "json" };
 import defects from "../../docs/defects.md" with { type: "text" };
@@ -6,15 +7,16 @@ import rules from "../../docs/rules.md" with { type: "text" };
 import { OPS } from "../../lib/cases/step.ts";
 import { PAGES } from "./pages.ts";
 
-for (
-  const [name, text] of Object.entries({
-    "rules.md": rules,
-    "defects.md": defects,
-    "cases.schema.json": `${JSON.stringify(schema, null, 2)}\n`,
-  })
-) {
+const STORED: Record<string, string> = {
+  "buffers.md": buffers,
+  "rules.md": rules,
+  "defects.md": defects,
+  "cases.schema.json": `${JSON.stringify(schema, null, 2)}\n`,
+};
+
+for (const [name, make] of Object.entries(PAGES)) {
   Deno.test(`docs/${name} is up to date`, () => {
-    assert.ok(text === `${PAGES[name]()}\n`, "Stale: run `deno task docs`");
+    assert.ok(STORED[name] === `${make()}\n`, "Stale: run `deno task docs`");
   });
 }
 
