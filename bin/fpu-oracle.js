@@ -1,50 +1,31 @@
 #!/usr/bin/env node
-// Runs the command line on the Deno that npm installed beside it. That is listed as optional, as
-// its own binaries are, since `deno task` would otherwise run the package in place of itself.
-import { spawn } from "node:child_process";
-import { createHash } from "node:crypto";
+// Runs the command line on Deno, or in this process if the host has no Deno. The package `deno` is
+// optional, as it cannot be installed on such a host.
+import { spawn, spawnSync } from "node:child_process";
 import fs from "node:fs";
 import { createRequire } from "node:module";
-import { constants, homedir } from "node:os";
+import { constants } from "node:os";
 import path from "node:path";
 import process from "node:process";
 import { fileURLToPath } from "node:url";
 
-const ROOT = fileURLToPath(new URL("..", import.meta.url));
-const SOURCES = ["corpus", "fuzz", "lib", "mod.ts", "deno.json"];
+const BUILT = new URL("../dist/fuzz/cli.js", import.meta.url);
+/** The build writes this last. */
+const STAMP = new URL("../dist/stamp", import.meta.url);
+const SOURCE = new URL("../fuzz/cli.ts", import.meta.url);
+const require = createRequire(import.meta.url);
 const { env } = process;
 
-function filesUnder(name) {
-  const at = path.join(ROOT, name);
-  return fs.statSync(at).isDirectory()
-    ? fs.readdirSync(at).sort().flatMap((one) => filesUnder(path.join(name, one)))
-    : [name];
-}
-
-/** Deno will not run TypeScript that lies under node_modules, so it is run from a copy in the cache. */
-function copyOfSources() {
-  const hash = createHash("sha256");
-  for (const name of SOURCES.flatMap(filesUnder)) {
-    hash.update(name).update(fs.readFileSync(path.join(ROOT, name)));
-  }
-  const cache = path.resolve(
-    env.FPU_ORACLE_CACHE ||
-      path.join(env.XDG_CACHE_HOME || path.join(homedir(), ".cache"), "fpu-oracle"),
-  );
-  const copy = path.join(cache, `package-${hash.digest("hex").slice(0, 24)}`);
-  if (fs.existsSync(copy)) return copy;
-  fs.mkdirSync(cache, { recursive: true });
-  const scratch = fs.mkdtempSync(`${copy}-`);
+/** The one that npm installed, or else one on the PATH that is new enough. */
+function findDeno() {
   try {
-    for (const name of SOURCES) {
-      fs.cpSync(path.join(ROOT, name), path.join(scratch, name), { recursive: true });
-    }
-    fs.renameSync(scratch, copy);
-  } catch (error) {
-    fs.rmSync(scratch, { recursive: true, force: true });
-    if (!fs.existsSync(copy)) throw error;
+    return require("deno/install_api.cjs").runInstall();
+  } catch {
+    const { stdout } = spawnSync("deno", ["--version"], { encoding: "utf8" });
+    const version = stdout?.match(/^deno (\S+)/)?.[1];
+    const oldest = require("../package.json").engines.deno.replace(">=", "");
+    return version?.localeCompare(oldest, "en", { numeric: true }) >= 0 ? "deno" : undefined;
   }
-  return copy;
 }
 
 function typedCommand() {
@@ -64,20 +45,11 @@ function fail({ message }) {
   process.exit(2);
 }
 
-try {
-  const deno = createRequire(import.meta.url)("deno/install_api.cjs").runInstall();
-  const cli = path.join(copyOfSources(), "fuzz/cli.ts");
-  const child = spawn(deno, [
-    "run",
-    "--allow-all",
-    "--quiet",
-    "--no-config",
-    "--no-lock",
-    cli,
-    ...process.argv.slice(2),
-  ], {
+function runOn(deno, cli) {
+  const flags = ["--allow-all", "--quiet", "--no-config", "--no-lock"];
+  const child = spawn(deno, ["run", ...flags, fileURLToPath(cli), ...process.argv.slice(2)], {
     stdio: "inherit",
-    env: { ...env, FPU_ORACLE_COMMAND: typedCommand(), DENO_NO_UPDATE_CHECK: "1" },
+    env: { ...env, DENO_NO_UPDATE_CHECK: "1" },
   });
   for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) {
     process.on(signal, () => child.kill(signal));
@@ -86,6 +58,18 @@ try {
     "exit",
     (code, signal) => process.exit(code ?? 128 + constants.signals[signal]),
   );
+}
+
+try {
+  env.FPU_ORACLE_COMMAND = typedCommand();
+  // There is no dist/ if npm was not allowed to run the package's script. Deno can do without.
+  const [deno, isBuilt] = [findDeno(), fs.existsSync(STAMP)];
+  if (deno) runOn(deno, isBuilt ? BUILT : SOURCE);
+  else if (isBuilt) await import(BUILT);
+  else {
+    const root = fileURLToPath(new URL("..", import.meta.url));
+    throw new Error(`There is no Deno, and no build for Node. Run \`npm run prepare\` in ${root}`);
+  }
 } catch (error) {
   fail(error);
 }

@@ -12,8 +12,8 @@ import {
   randomSeed,
 } from "./campaign/options.ts";
 import { inProcess } from "./campaign/runner.ts";
-import { refuseIfPacked, refuseOldDeno } from "./host/runtime.ts";
 import { readAccepted } from "./accepted/file.ts";
+import { refuseOldDeno, requireDeno } from "./host/runtime.ts";
 import type { JudgingOptions } from "./judge/terms.ts";
 import { type Implementation, implementationTarget } from "./targets/implementation.ts";
 import { oracleTarget } from "./targets/target.ts";
@@ -43,8 +43,10 @@ export async function fuzz(options: FuzzOptions = {}): Promise<FuzzSummary> {
     const seeded = { ...options, accepted: undefined, entries, seed: options.seed ?? randomSeed() };
     return await new Campaign(seeded, [runner]).run();
   }
-  if (!runner || !globalThis.Deno) refuseIfPacked();
-  // Loaded only now, so that the rest also runs where there is no Deno.
+  for (const [name, value] of Object.entries({ kernel, module, exec, workers, state })) {
+    if (value !== undefined) requireDeno(`The option ${name}`);
+  }
+  // Loaded only now, as most scripts never need it.
   const { launch } = await import("./campaign/launch.ts");
   return await launch(options, runner);
 }

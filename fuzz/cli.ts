@@ -4,7 +4,7 @@ import { InputError, messageOf, unknownName } from "../lib/base/text.ts";
 import { type Command, runCommand } from "./commands/command.ts";
 import { endWithLauncher, enterUsersFolder, invocation } from "./commands/invocation.ts";
 import { say, sayJson, warn } from "./commands/terminal.ts";
-import { refuseOldDeno, VERSION } from "./host/runtime.ts";
+import { IS_DENO, refuseOldDeno, requireDeno, VERSION } from "./host/runtime.ts";
 
 type Listing = [summary: string, load: () => Promise<{ default: Command }>];
 
@@ -32,6 +32,9 @@ const COMMANDS: Record<string, Listing> = {
   record: ["Record the corpus again from an fpu.c", () => import("./commands/record.ts")],
 };
 
+/** The rest belong to fuzzing, which starts processes and loads native code. */
+const ON_NODE = ["explain", "rules", "replay"];
+
 async function main([name, ...args]: string[]): Promise<number> {
   if (["--version", "-V", "version"].includes(name)) {
     say(`fpu-oracle ${VERSION}`);
@@ -52,10 +55,16 @@ async function main([name, ...args]: string[]): Promise<number> {
   }
   if (!Object.hasOwn(COMMANDS, name)) throw unknownName("command", name, Object.keys(COMMANDS));
   const [summary, load] = COMMANDS[name];
-  return await runCommand(name, summary, (await load()).default, args);
+  const { default: command } = await load();
+  const run: Command["run"] = (parsed) => {
+    if (!ON_NODE.includes(name)) requireDeno(`The command ${name}`);
+    return command.run(parsed);
+  };
+  return await runCommand(name, summary, { ...command, run }, args);
 }
 
-if (import.meta.main) {
+// On Node, bin/fpu-oracle.js imports this.
+if (import.meta.main || !IS_DENO) {
   try {
     Deno.exit(await main(Deno.args));
   } catch (error) {

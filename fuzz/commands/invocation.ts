@@ -1,10 +1,11 @@
 // How the user started this program, so that help and replay lines can say it the same way.
 import { basename } from "node:path";
 import { fileURLToPath } from "node:url";
+import { IS_DENO } from "../host/runtime.ts";
 import { shellWord } from "./terminal.ts";
 
 const ROOT = new URL("../..", import.meta.url);
-const CLI = new URL("fuzz/cli.ts", ROOT);
+const CLI = new URL("../cli.ts", import.meta.url);
 const MAX_WRAPPER_BYTES = 4096;
 let isTask = false;
 
@@ -25,7 +26,7 @@ export function enterUsersFolder(): void {
 
 /** npm's launcher cannot pass on `kill -9`, so its death is watched for. */
 export function endWithLauncher(): void {
-  if (variable("FPU_ORACLE_COMMAND") === undefined) return;
+  if (!IS_DENO || variable("FPU_ORACLE_COMMAND") === undefined) return;
   const launcher = Deno.ppid;
   Deno.unrefTimer(Number(setInterval(() => Deno.ppid !== launcher && Deno.exit(2), 250)));
 }
@@ -47,10 +48,12 @@ function installedName(): string | undefined {
 }
 
 export function invocation(): string {
+  const launcher = variable("FPU_ORACLE_COMMAND");
+  if (launcher !== undefined) return launcher;
   const deno = variable("npm_lifecycle_event") === "npx"
     ? `npx -y deno@${Deno.version.deno}`
     : "deno";
   if (isTask) return `${deno} task`;
-  return variable("FPU_ORACLE_COMMAND") ?? installedName() ??
+  return installedName() ??
     `${deno} run -A ${shellWord(CLI.protocol === "file:" ? fileURLToPath(CLI) : CLI.href)}`;
 }

@@ -1,7 +1,6 @@
 // Child processes that speak in lines, and that leave nothing behind.
 import { Buffer } from "node:buffer";
 import { InputError, messageOf } from "../../lib/base/text.ts";
-import { refuseIfPacked } from "./runtime.ts";
 
 /** The other side died, hung or flooded. The message says which. */
 export class ChildFailure extends Error {
@@ -170,7 +169,6 @@ export class Child {
 
 /** The command that runs one of this project's modules, whether it came from a file or a URL. */
 export function denoCommand(module: string, flags: readonly string[]): string[] {
-  refuseIfPacked();
   const { protocol, host } = new URL(module);
   const mayImport = protocol === "file:" || flags.includes("--allow-all")
     ? []

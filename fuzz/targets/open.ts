@@ -5,7 +5,7 @@ import { InputError } from "../../lib/base/text.ts";
 import { denoCommand } from "../host/child.ts";
 import { allFinished, CompileError } from "../host/compiler.ts";
 import { digestOf, readFile, statOf } from "../host/files.ts";
-import { refuseIfPacked } from "../host/runtime.ts";
+import { requireDeno } from "../host/runtime.ts";
 import { type Base, readBase } from "../kernel/base.ts";
 import { BUILDS } from "../kernel/checks.ts";
 import { type KernelSource, readKernel } from "../kernel/source.ts";
@@ -97,8 +97,8 @@ export async function prepareTarget(choice: TargetChoice): Promise<PreparedTarge
     throw new InputError("Choose one target: a kernel, a module or a command");
   }
   refuseWithoutKernel(choice);
+  if ((kernel ?? module ?? exec) !== undefined) requireDeno("A target other than the oracle");
   if (kernel !== undefined) {
-    refuseIfPacked();
     const source = readKernel(kernel, choice.cflags);
     return await prepareKernel(
       source,
@@ -114,11 +114,16 @@ export async function prepareTarget(choice: TargetChoice): Promise<PreparedTarge
   return ready("the oracle", { kind: "oracle" });
 }
 
-/** A module's imports are resolved by its own project's configuration. */
+/** A module's imports are resolved by its own project's configuration. With none, it can still import this package. */
 function configFlags(folder: string): string[] {
   const config = ["deno.json", "deno.jsonc"].map((name) => join(folder, name)).find(statOf);
   if (config) return ["--config", config];
-  return dirname(folder) === folder ? [] : configFlags(dirname(folder));
+  if (dirname(folder) !== folder) return configFlags(dirname(folder));
+  const imports = { "@fpu-oracle/fpu-oracle": import.meta.resolve("../../mod.ts") };
+  return [
+    "--import-map",
+    `data:application/json,${encodeURIComponent(JSON.stringify({ imports }))}`,
+  ];
 }
 
 async function openKernel(
