@@ -190,8 +190,11 @@ export function judge(c: Steps, actual: readonly Outcome[], given: JudgingContex
       plainOracle(disturbed(one, step, how), variant);
     const explain = kind === "switch" ? switched(SEARCH_SWITCHES) : plainOracle;
     yield [reference, explain];
-    for (const how of explain(c, { ...variantOf(traits), fixed: NO_SITES })[step]?.reruns ?? []) {
-      yield [reference, switched(how)];
+    // Without the target's fixes, the oracle may not get as far as this step.
+    for (const fixed of new Set([traits.fixed, NO_SITES])) {
+      for (const how of explain(c, { ...variantOf(traits), fixed })[step]?.reruns ?? []) {
+        yield [reference, switched(how)];
+      }
     }
     for (const how of (ofBase ??= reference.explore?.(c, arena))?.[step]?.reruns ?? []) {
       if (how.kind === kind) yield [befallen(reference, c, step, how, isOfOtherThread), explain];

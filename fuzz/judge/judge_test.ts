@@ -99,3 +99,13 @@ Deno.test("a rerun is judged like a first run, and a search that was cut short i
   const [problem] = judge(c, actual, contextOf()).problems;
   assert.deepEqual([brief(problem), problem.run.rerun.kind], ["finding 1 fcw", "switch"]);
 });
+
+Deno.test("a known race is known in a step that only a fix gets to", async () => {
+  const c = cook("", [
+    {},
+    s.setFpregs(s.RESERVED_MXCSR),
+    s.step("thread.setcw", { fcw: 0x27f, mxcsr: 0x9fc0, switches: 1 }),
+    s.getRegisters,
+  ]);
+  assert.deepEqual(await reported(c, modelTarget({}, ["D1"])), []);
+});
