@@ -105,14 +105,19 @@ export function siteCuring(
 /**
  * A defect explains a violation only if the oracle commits it too, and no longer does once that
  * defect is fixed. So neither a fault beside a defect nor one in the oracle can hide behind it.
- * The oracle with no fixes is tried too, for a fix that holds only in part.
+ * The oracle with no fixes is tried too, for a fix that holds only in part. So is one that has
+ * also fixed a defect of the same function, since a fix that goes further can uncover a third.
  */
 export function defectBreaking(
   violation: Violation,
   variant: Variant,
   attempts: readonly Attempt[],
 ): SiteName | undefined {
-  const variants = [variant.fixed, NO_SITES].flatMap((fixed) =>
+  const further = [...ALL_SITES].filter((site) =>
+    !variant.fixed.has(site) &&
+    [...variant.fixed].some((own) => defectAt(own).source.includes(defectAt(site).source))
+  ).map((site) => new Set([...variant.fixed, site]));
+  const variants = [variant.fixed, NO_SITES, ...further].flatMap((fixed) =>
     [false, true].map((spoilsLeftovers) => ({ ...variant, fixed, spoilsLeftovers }))
   );
   for (const attempt of attempts) {

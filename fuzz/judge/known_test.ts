@@ -4,10 +4,11 @@ import * as s from "../../corpus/recipes/steps.ts";
 import { Step } from "../../lib/cases/step.ts";
 import { cook } from "../../lib/oracle/defect_cases.ts";
 import { runCase } from "../../lib/oracle/machine.ts";
+import { sitesOf } from "../../lib/rules/defects.ts";
 import { judge } from "./judge.ts";
 import { defectBehind } from "./known.ts";
-import { contextOf } from "./terms.ts";
-import { brief } from "./testing.ts";
+import { contextOf, SHIPPED_TRAITS } from "./terms.ts";
+import { answersOf, brief, modelTarget } from "./testing.ts";
 
 const field = (name) => ({
   key: "data",
@@ -57,4 +58,13 @@ Deno.test("a broken property is known only if that defect breaks it so in the or
   assert.deepEqual(violations(), ["known 3 proc-matches-cpu"]);
   outcomes[5].data.setU8(24, 0x81);
   assert.deepEqual(violations(), ["known 3 proc-matches-cpu", "finding 6 write-then-read"]);
+});
+
+Deno.test("a fix that goes further than the oracle's is not blamed for the defect that it uncovers", () => {
+  const c = cook("", [{}, s.setXregs({ mxcsr: 0x9fc0 }, { bv: 0 }), s.getFpregs, s.getRegisters]);
+  const context = contextOf(undefined, { ...SHIPPED_TRAITS, fixed: sitesOf(["D6"]) });
+  const { problems } = judge(c, answersOf(modelTarget({}, ["D6", "D18"]), c), context);
+  assert.deepEqual(problems.filter(({ violation }) => violation).map(({ defect }) => defect), [
+    "D7",
+  ]);
 });
