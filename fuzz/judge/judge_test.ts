@@ -109,3 +109,14 @@ Deno.test("a known race is known in a step that only a fix gets to", async () =>
   ]);
   assert.deepEqual(await reported(c, modelTarget({}, ["D1"])), []);
 });
+
+Deno.test("an interrupt thread's call of what serves a system call is a misuse", async () => {
+  const call = s.step("kernel.call", { entry: "fpu_set_fpregset", thread: 0 });
+  const c = cook("", [{}, s.step("thread.stop"), ...s.become("interrupt"), call]);
+  const sleeps = modelTarget({
+    fpregsSet() {
+      throw new Crash("an interrupt thread can sleep");
+    },
+  });
+  assert.deepEqual(await reported(c, sleeps), ["note 4 no-crash"]);
+});

@@ -12,6 +12,8 @@ function isWrongCall(s: System, { entry, thread: named, debugger: fromElsewhere 
   const isOwn = thread === s.current && !fromElsewhere;
   // fp_free is only for state that is about to be replaced.
   if (!task || isSystem(task.kind) || task.kernelMode || entry === "fp_free") return true;
+  // These all serve system calls, which may sleep.
+  if (s.task.kind === "interrupt" && !fromElsewhere) return true;
   if (!s.cpu.hasXsave && /xsave|xregs/.test(entry)) return true;
   if (/signal|xsave/.test(entry)) return !isOwn || !(flags & FPU_EN);
   return !isOwn && (isLive(flags) || thread === s.pinned);
