@@ -1,5 +1,6 @@
 // Compares a target's answers with the reference's, up to the first difference that is not allowed.
-import type { Steps } from "../../lib/cases/step.ts";
+import type { Span } from "../../lib/base/bytes.ts";
+import { type Steps, withStep } from "../../lib/cases/step.ts";
 import { observed } from "../../lib/cases/write.ts";
 import {
   dependsOnJunk,
@@ -10,7 +11,7 @@ import {
   withoutInternals,
 } from "../../lib/oracle/compare.ts";
 import type { Variant } from "../../lib/kernel/seam.ts";
-import { CRASH, type Observation, OK, type Outcome } from "../../lib/rules/outcome.ts";
+import { CRASH, type Observation, OK, Outcome } from "../../lib/rules/outcome.ts";
 import { RULE } from "../../lib/rules/rules.ts";
 import { coversValue } from "./change.ts";
 import { entryFor, followingLiveness, followings, type TraceOf } from "./following.ts";
@@ -55,6 +56,13 @@ function isExpected(
     );
 }
 
+function startingWith(head: Span | undefined, out: Outcome): Outcome {
+  if (!head || !out.data) return out;
+  const data = head.resized(head.length + out.data.length);
+  data.put(head.length, out.data);
+  return Object.assign(new Outcome(), out, { data });
+}
+
 /** One pass over the steps. It ends at a difference that fails, or at any in an errno. */
 function compareOnce(
   c: Steps,
@@ -89,14 +97,19 @@ function compareOnce(
     }
     if (isIdentical(want, got)) continue;
     const other = () => (refilled ??= reference.run(c, withOtherJunk(variant), arena))[step];
-    const wanted = terms.exact ? observed(want) : withoutInternals(observed(want), current);
-    const isUndefined = (key: keyof Observation, at?: number) =>
-      dependsOnJunk(want, other(), key, at);
+    // A read from an offset gets the reference's bytes before it, so that its fields have names.
+    const whole = current.op === "xregs.get" && current.offset > 0 && want.data?.length
+      ? withStep(c, step, { offset: 0 })
+      : undefined;
+    const head = whole && reference.run(whole, variant, arena)[step].data!.clip(0, current.offset);
+    const stated = observed(startingWith(head, want));
+    const isUndefined = (key: keyof Observation, at = 0) =>
+      dependsOnJunk(want, other(), key, at - (head?.length ?? 0));
     for (
       const difference of differences(
-        wanted,
-        got,
-        current,
+        terms.exact ? stated : withoutInternals(stated, current),
+        startingWith(head, got),
+        (whole ?? c).steps[step],
         c.setup,
         isUndefined,
         want.assertions.length,

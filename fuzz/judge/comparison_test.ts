@@ -105,3 +105,14 @@ Deno.test("undefined bytes allow the errnos that they could give, and no other",
       .some(fails);
   assert.deepEqual(["ENOTSUP", "EINVAL", "EIO", "OK"].map(passes), [true, true, false, false]);
 });
+
+Deno.test("the fields of a read from an offset have their names", () => {
+  const c = cook("", [{}, s.step("xregs.get", { offset: 141 })]);
+  const wrongMask = modelTarget({
+    xregsGet(own, thread, xregs) {
+      own(thread, xregs);
+      xregs.setU8(142, 1);
+    },
+  });
+  assert.deepEqual(verdictsOn(wrongMask, c, contextOf()), ["finding 1 mxcsr_mask"]);
+});
