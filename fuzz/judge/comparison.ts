@@ -39,7 +39,8 @@ const INTERNALS = ["flags", "update", "ts", "isLive"] as const;
 /** Nothing defines these: what a thread on another CPU holds, or whether reserved bytes are kept. */
 function isLeftOpen({ key, field, values }: Difference, oracle: Outcome | undefined): boolean {
   if (key === "data" && oracle?.trace.rules.includes(RULE["fpregs.read-running"])) return true;
-  return field.startsWith("fx_reserved") && values?.[1] === 0n;
+  // A cleared byte may be only a part of the field.
+  return field.startsWith("fx_reserved") && (values![1] & ~values![0]) === 0n;
 }
 
 /** Whether a stored case itself expects what the target answered. */

@@ -116,3 +116,18 @@ Deno.test("the fields of a read from an offset have their names", () => {
   });
   assert.deepEqual(verdictsOn(wrongMask, c, contextOf()), ["finding 1 mxcsr_mask"]);
 });
+
+Deno.test("any of the reserved bytes may be cleared, and none may be made up", () => {
+  const write = s.setFpregs();
+  write.data.set([1, 2], FXSAVE.reserved.offset);
+  const c = cook("", [{}, write, s.getFpregs]);
+  const withByte = (byte) =>
+    modelTarget({
+      fpregsGet(own, thread, fpregs) {
+        own(thread, fpregs);
+        fpregs.setU8(FXSAVE.reserved.offset, byte);
+      },
+    });
+  assert.deepEqual(verdictsOn(withByte(0), c, contextOf()), []);
+  assert.deepEqual(verdictsOn(withByte(4), c, contextOf()), ["finding 2 fx_reserved[0]"]);
+});
