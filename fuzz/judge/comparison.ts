@@ -1,4 +1,5 @@
 // Compares a target's answers with the reference's, up to the first difference that is not allowed.
+import { FPU_EN } from "../../lib/abi/constants.ts";
 import type { Span } from "../../lib/base/bytes.ts";
 import { type Steps, withStep } from "../../lib/cases/step.ts";
 import { observed } from "../../lib/cases/write.ts";
@@ -37,8 +38,17 @@ export interface Comparison {
 const INTERNALS = ["flags", "update", "ts", "isLive"] as const;
 
 /** Nothing defines these: what a thread on another CPU holds, or whether reserved bytes are kept. */
-function isLeftOpen({ key, field, values }: Difference, oracle: Outcome | undefined): boolean {
-  if (key === "data" && oracle?.trace.rules.includes(RULE["fpregs.read-running"])) return true;
+function isLeftOpen(
+  { key, field, values }: Difference,
+  oracle: Outcome | undefined,
+  got: Outcome,
+): boolean {
+  const rules = key === "data" ? oracle?.trace.rules : undefined;
+  if (rules?.includes(RULE["fpregs.read-running"])) return true;
+  // The target may have left an interrupted thread running, where the oracle saved it.
+  if (rules?.includes(RULE["fpregs.read"]) && got.flags === FPU_EN && got.isLive === undefined) {
+    return true;
+  }
   // A cleared byte may be only a part of the field.
   return field.startsWith("fx_reserved") && (values![1] & ~values![0]) === 0n;
 }
@@ -116,7 +126,7 @@ function compareOnce(
         want.assertions.length,
       )
     ) {
-      if (!terms.exact && isLeftOpen(difference, oracle[step])) continue;
+      if (!terms.exact && isLeftOpen(difference, oracle[step], got)) continue;
       const isErrno = difference.key === "errno";
       const entry = isErrno
         ? entryFor(c, step, got.errno, terms, traceOf)

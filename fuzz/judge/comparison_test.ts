@@ -131,3 +131,10 @@ Deno.test("any of the reserved bytes may be cleared, and none may be made up", (
   assert.deepEqual(verdictsOn(withByte(0), c, contextOf()), []);
   assert.deepEqual(verdictsOn(withByte(4), c, contextOf()), ["finding 2 fx_reserved[0]"]);
 });
+
+Deno.test("the fpregs of an interrupted thread are left open while the target has not saved them", () => {
+  const begin = s.step("kfpu.begin", { mode: "no-state" });
+  const read = s.step("fpregs.get", { thread: 0 });
+  const c = cook("", [{}, s.setRegister("xmm0", 1), ...s.become("interrupt"), begin, read]);
+  assert.deepEqual(verdictsOn(modelTarget({ kernelBegin() {} }), c, contextOf()), []);
+});
