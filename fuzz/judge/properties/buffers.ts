@@ -136,9 +136,10 @@ export function xregsRefused(
 ): void {
   const isOwnOutput = ledger.setup.model === "lp64" && step.debugger !== "ilp32" &&
     account.lastXregs?.equals(step.data);
-  const isStopped = errno !== "EBUSY" && errno !== "ENOENT";
+  // Refusing a thread that has never run is a way to mend D8.
+  const isWritable = errno !== "EBUSY" && errno !== "ENOENT" && account.started;
   ledger.check(
-    !(isOwnOutput && isStopped) || ledger.sawReservedMxcsr,
+    !(isOwnOutput && isWritable) || ledger.sawReservedMxcsr,
     "own-output-accepted",
     "layout",
     "prxregset",
