@@ -68,3 +68,10 @@ Deno.test("a fix that goes further than the oracle's is not blamed for the defec
     "D7",
   ]);
 });
+
+Deno.test("an MXCSR that becomes 0 is put down to D6, and not to D18", () => {
+  const c = cook("", [{}, s.setXregs({ mxcsr: 0x9fc0 }, { bv: 0 }), s.getRegisters]);
+  assert.deepEqual(judge(c, runCase(c), contextOf()).problems.map(({ defect }) => defect), [
+    "D6.xregs",
+  ]);
+});

@@ -82,7 +82,9 @@ function checkTypes({ trace, cpu }: Kernel, xregs: Span): void {
 
 /** fpu_proc_xregs_xsave_set's choice of MXCSR. */
 function storedMxcsr(k: Kernel, bv: number, written: number): number {
-  const isIgnored = !(bv & LEGACY) && k.ships("D18", written !== MXCSR_INIT);
+  // Without AVX it is D6 that shows, while that is there.
+  const shows = written !== MXCSR_INIT && ((bv & AVX) !== 0 || k.variant.fixed.has("D6.xregs"));
+  const isIgnored = !(bv & LEGACY) && k.ships("D18", shows);
   const isZeroed = !(bv & (LEGACY | AVX)) && k.ships("D6.xregs", isIgnored);
   if (!isIgnored) return maskedMxcsr(k, written, RULE["xregs.mxcsr-masked"]);
   if (bv & AVX) k.trace.note(RULE["xregs.mxcsr-default"]);
