@@ -1,7 +1,7 @@
 // fpu_proc_xregs_get: a thread's whole state as a prxregset.
 import { type Entry, isComponent, XCR_ENTRY, XSAVE_ENTRY } from "../abi/components.ts";
-import { FPU_EN, FPU_VALID, isBlank, isLive } from "../abi/constants.ts";
-import { PRX_XCR, XSAVE, XSAVE_HEADER } from "../abi/structs.ts";
+import { AVX, FPU_EN, FPU_VALID, isBlank, isLive, LEGACY, MXCSR_INIT } from "../abi/constants.ts";
+import { FXSAVE, PRX_XCR, XSAVE, XSAVE_HEADER } from "../abi/structs.ts";
 import type { Placement } from "../abi/table.ts";
 import { placeEntries, writeTable } from "../abi/xregs.ts";
 import { roundUp, type Span } from "../base/bytes.ts";
@@ -38,6 +38,9 @@ function fillXsave(k: Kernel, context: Context, data: Span): void {
   }
   readLegacy(k, context, data);
   data.copyField(XSAVE_HEADER, context.area);
+  // A read that sets the SSE bit here mends it as well as a write can.
+  const isAvxAlone = (k.savedBits(context) & (LEGACY | AVX)) === AVX;
+  if (isAvxAlone && data.get(FXSAVE.mxcsr) !== MXCSR_INIT) k.ships("D18");
 }
 
 export function getXregs(k: Kernel, thread: Thread, xregs: Span): void {
