@@ -2,6 +2,7 @@
 // case can still be compared.
 import { isLive } from "../../lib/abi/constants.ts";
 import { type Imposed, type Steps, UNSET, withStep } from "../../lib/cases/step.ts";
+import { sitesIn } from "../../lib/rules/defects.ts";
 import { OK, type Outcome, PANIC } from "../../lib/rules/outcome.ts";
 import type { Trace } from "../../lib/rules/trace.ts";
 import { coversErrno, type ErrnoChange } from "./change.ts";
@@ -28,10 +29,14 @@ export function followingLiveness(
         : isLive(flags))
   );
   if (liveness.every((one, i) => one === undefined || one === expected[i]?.isLive)) return c;
+  // One way to mend D21 is to start the thread, on its way to the handler.
+  const starts = (i: number) =>
+    c.steps[i].op === "signal.deliver" && liveness[i] !== undefined &&
+    (!expected[i] || expected[i].fatal || sitesIn(expected[i].trace.reached).includes("D21"));
   return {
     setup: c.setup,
     steps: c.steps.map((step, i) =>
-      step.with({ imposed: { ...step.imposed, isLive: liveness[i] } })
+      step.with({ imposed: { ...step.imposed, isLive: liveness[i], starts: starts(i) } })
     ),
   };
 }

@@ -1,6 +1,7 @@
 // @ts-nocheck: these tests have no type annotations
 import assert from "node:assert/strict";
 import * as s from "../../corpus/recipes/steps.ts";
+import { FPU_EN } from "../../lib/abi/constants.ts";
 import { FXSAVE } from "../../lib/abi/structs.ts";
 import { cook, defectCases } from "../../lib/oracle/defect_cases.ts";
 import { Crash } from "../../lib/rules/outcome.ts";
@@ -119,4 +120,23 @@ Deno.test("an interrupt thread's call of what serves a system call is a misuse",
     },
   });
   assert.deepEqual(await reported(c, sleeps), ["note 4 no-crash"]);
+});
+
+Deno.test("a thread may be started by its first signal", async () => {
+  const starts = modelTarget({
+    signalSize(own, thread) {
+      if (!(this.flags(thread) & FPU_EN)) this.returnToUser();
+      return own(thread);
+    },
+  });
+  const c = cook("", [
+    {},
+    ...s.become("agent"),
+    s.setXregs({ xmm0: 1 }),
+    s.deliver,
+    s.sigreturn,
+    s.getRegisters,
+  ]);
+  assert.deepEqual(await reported(c, starts), []);
+  assert.deepEqual(await reported(c, starts, modelTarget()), []);
 });

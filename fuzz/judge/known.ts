@@ -64,8 +64,11 @@ export function defectBehind(
   const isValidation = key === "errno" && !isPanic && data.length + ucontext.length > 0;
   const isRefusal = key === "errno" && actual !== OK && actual !== PANIC;
   return sofar.find((site) => {
-    const { breaks, changesAnything, mayBeRefused, inFpuC } = defectAt(site);
-    if (isRefusal && now.includes(site)) return mayBeRefused || expected === PANIC;
+    const { breaks, changesAnything, mayBeRefused, showsLeftovers, inFpuC } = defectAt(site);
+    // Leftovers can make a frame too large for its stack.
+    if (isRefusal && now.includes(site) && !(changesAnything && showsLeftovers)) {
+      return mayBeRefused || expected === PANIC;
+    }
     return changesAnything && !isValidation || inFpuC && isIncidental(difference) ||
       breaks.some((aspect) => aspects.includes(aspect));
   });

@@ -98,6 +98,8 @@ export interface Imposed {
   readonly waived?: readonly string[];
   /** Whether the step leaves the thread's state in the CPU, or saved. */
   readonly isLive?: boolean;
+  /** A thread that has never run is started first. */
+  readonly starts?: boolean;
 }
 
 /** One shape for every operation, so that the fuzzer's loop stays fast. Values are defaults. */

@@ -1,4 +1,5 @@
 // Runs a case's steps through the callers, on the model of fpu.c or on a compiled one.
+import { FPU_EN } from "../abi/constants.ts";
 import { type Arena, EMPTY, lasting } from "../base/bytes.ts";
 import { getContext, setContext } from "../callers/context.ts";
 import { isMisuse } from "../callers/misuse.ts";
@@ -84,8 +85,9 @@ function perform(system: System, step: Step): string {
 }
 
 function performAsImposed(system: System, step: Step): string {
-  const { errno, after = 0, waived } = step.imposed!;
+  const { errno, after = 0, waived, starts } = step.imposed!;
   system.trace.waived = waived;
+  if (starts && !(system.fpu.flags(system.current) & FPU_EN)) threads.resumeThread(system);
   if (errno === undefined) return perform(system, step);
   if (after > 0) perform(system, step.with({ data: step.data.clip(0, after) }));
   else if (isOfDebugger(step)) system.threadOf(step);
