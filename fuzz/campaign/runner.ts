@@ -68,8 +68,10 @@ export class Runner {
       locate: patch && locate,
     };
     this.#loop = new (targets[0].kinds ? ClientLoop : KernelLoop)(subjects, plan, clock);
-    const isMended = (site: SiteName) => subjects.every(({ mended }) => mended.has(site));
-    return siteNames(new Set([...subjects[0].mended].filter(isMended)));
+    // Only the DEBUG build of a base can have a defect that is an ASSERT.
+    const isGone = (site: SiteName) =>
+      subjects.every(({ context }) => context.traits.fixed.has(site));
+    return siteNames(new Set(subjects.flatMap(({ mended }) => [...mended]).filter(isGone)));
   }
 
   /** The accepted entries that the target still shows, by their place in the list. */
