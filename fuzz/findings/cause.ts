@@ -104,7 +104,8 @@ function sourcesOf(oracle: Outcome | undefined): string[] {
 
 /** `culprit` is an earlier step that left wrong state, or -1 for start-up. */
 export function causesOf(problem: Problem, culprit: number | undefined): Cause[] {
-  const { step, difference, defect, run: { c, actual, expected, oracle, rerun } } = problem;
+  const { step, difference, violation, defect, run: { c, actual, expected, oracle, rerun } } =
+    problem;
   const [{ errno, stop, fatal }, stops] = [actual[step], stopsIn(problem)];
   const functions = (names: string[]) => names.map((name): Cause => ({ kind: "function", name }));
   if (defect) return [symptomOf(problem)];
@@ -114,12 +115,20 @@ export function causesOf(problem: Problem, culprit: number | undefined): Cause[]
       ...rerun.kind === "switch" ? [] : [symptomOf(problem)],
     ];
   }
+  // Which property a wrong register breaks depends on the step before the read.
+  const register: Cause[] = !difference && violation!.seen !== undefined && stops.length === 0
+    ? [{ kind: "field", name: familyOf(violation!.what) }]
+    : [];
   if (culprit !== undefined) {
-    return [...functions(culprit < 0 ? ["boot"] : sourcesOf(oracle[culprit])), ...stops];
+    return [
+      ...functions(culprit < 0 ? ["boot"] : sourcesOf(oracle[culprit])),
+      ...stops,
+      ...register,
+    ];
   }
   // The processor's exception says little of its cause.
   if (!difference || fatal && stops.length > 0 && !stop?.isException) {
-    return stops.length > 0 ? stops : [symptomOf(problem)];
+    return stops.length > 0 ? stops : [symptomOf(problem), ...register];
   }
   if (difference.key !== "errno") {
     return [...functions(sourcesOf(oracle[step])), {
