@@ -171,9 +171,9 @@ function furthest(
     ) {
       const next = attempt(c);
       // A check that is waived may only uncover the next.
-      if (
-        next.reached <= (best?.[0].reached ?? reached - Number(isWaiver && step === reached))
-      ) continue;
+      if (next.reached <= reached - Number(isWaiver && step === reached)) continue;
+      // An earlier refusal that accounts for this errno is better than one more refusal here.
+      if (best && next.reached <= best[0].reached - Number(best[1].step > step)) continue;
       best = [next, step === reached ? last : { ...last, step, acceptedBy: entry ?? true }];
     }
   }
