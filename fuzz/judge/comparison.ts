@@ -206,10 +206,13 @@ export function compare(
   );
   let best = attempt(c, plain);
   const passed: Evidence[] = [];
+  const unfollowed: Outcome[] = [];
   for (
     let next;
     best.reached < actual.length && (next = furthest(best, actual, terms, traceOf, attempt));
   ) {
+    // A refusal that is imposed has no rule to name.
+    if (next[1].step === best.reached) unfollowed[best.reached] ??= best.oracle[best.reached];
     best = next[0];
     passed.push(next[1]);
   }
@@ -218,6 +221,7 @@ export function compare(
   if (isStuck) evidence.push({ step: reached, unjudged: "cannotFollow" });
   return {
     ...best,
+    oracle: best.oracle.map((out, i) => unfollowed[i] ?? out),
     evidence,
     internal: internal >= 0 && internal <= reached ? internal : undefined,
   };

@@ -138,3 +138,9 @@ Deno.test("the fpregs of an interrupted thread are left open while the target ha
   const c = cook("", [{}, s.setRegister("xmm0", 1), ...s.become("interrupt"), begin, read]);
   assert.deepEqual(verdictsOn(modelTarget({ kernelBegin() {} }), c, contextOf()), []);
 });
+
+Deno.test("an errno that is followed still has the oracle's rule", () => {
+  const c = cook("", [{}, s.step("xregs.set", { data: large })]);
+  const [{ run }] = judge(c, answersOf(modelTarget(lowerLimit), c), accepting(LIMIT)).problems;
+  assert.equal(run.oracle[0].trace.rule.id, "xregs.written");
+});
