@@ -137,7 +137,8 @@ export function causesOf(problem: Problem, culprit: number | undefined): Cause[]
     }, ...stops];
   }
   // Each check that is missing is a fault of its own, but one check too many can refuse anything.
-  const rule = oracle[step]?.trace.rule.id ?? c.steps[step].op;
+  // A base may have a check that the oracle has no rule for.
+  const rule = oracle[step]?.trace.faults[0]?.rule.id ?? c.steps[step].op;
   const places = [
     rule.split(".")[0],
     ...sourcesOf(oracle[step]),
