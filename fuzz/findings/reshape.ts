@@ -81,7 +81,9 @@ function* simplerContexts(step: Step, { model, cpu: { table } }: Setup): Generat
 /** Every candidate is strictly simpler, so trying them until none is taken comes to an end. */
 export function* simplerSteps(step: Step, setup: Setup): Generator<Step> {
   if (step.op === "proc.write") yield* messagesOf(step);
-  if (step.op === "kernel.call" && step.data.length > 0) yield step.with({ op: "xregs.set" });
+  if (step.op === "kernel.call" && step.data.length > 0) {
+    yield step.with({ op: "xregs.set", switches: 0 });
+  }
   if (step.entry === "fpu_proc_xregs_get") yield new Step("xregs.get").with({ self: true });
   if (step.op === "context.set") yield* simplerContexts(step, setup);
   if (step.op === "context.get" && step.at !== DEFAULT_ADDRESS) {
