@@ -1,4 +1,5 @@
 // What each accepted read and write of a buffer promises.
+import { XSAVE_ENTRY } from "../../../lib/abi/components.ts";
 import { FCW_HARDWARE, SS_ONSTACK, UC_FPU, UC_XSAVE } from "../../../lib/abi/constants.ts";
 import { FPREGS, FPREGS32, FXSAVE, PRX, STACK_PAD, UCONTEXT } from "../../../lib/abi/structs.ts";
 import type { Span } from "../../../lib/base/bytes.ts";
@@ -10,7 +11,11 @@ import type { Account, Ledger } from "./ledger.ts";
 export function xregsWritten(ledger: Ledger, account: Account, { data }: Step): void {
   const written = ledger.unknown().xregs(entriesListed(data), true);
   const writtenBack = account.lastXregs?.equals(data);
-  if (writtenBack) written.set({ mxcsr: written.parts.get("mxcsr")?.at(-1) });
+  // Only this entry counts, as a kernel may lay out the others as it likes.
+  const [given, read] = [data, account.lastXregs].map((xregs) =>
+    xregs && entriesListed(xregs).findLast(({ type }) => type === XSAVE_ENTRY.type)?.bytes
+  );
+  if (given && read?.equals(given)) written.set({ mxcsr: written.parts.get("mxcsr")?.at(-1) });
   // The status words are no part of the format, so a write may keep them or clear them.
   account.known.or(ledger.unknown().set({ status: 0, xstatus: 0 }), ["status", "xstatus"]);
   ledger.wrote(account, written, writtenBack ? "read-write-read" : "write-then-read");
