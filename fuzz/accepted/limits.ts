@@ -117,6 +117,22 @@ async function greatest(
   return least;
 }
 
+/** The same for a base's limits, which are found by bisection. */
+export async function edgeCasesOf(base: Target, cpus: readonly Cpu[]): Promise<Case[]> {
+  const cases = [];
+  for (const cpu of cpus.filter(({ hasXsave }) => hasXsave)) {
+    for (const knob of KNOBS) {
+      const limit = await greatest(
+        knob.range,
+        async (value) => (await runOne(base, caseOf(knob, cpu, value)))[0].errno === OK,
+      );
+      if (limit === undefined || limit === knob.range[1]) continue;
+      cases.push(caseOf(knob, cpu, limit), caseOf(knob, cpu, limit + 1));
+    }
+  }
+  return cases;
+}
+
 interface Reading {
   readonly cpu: Cpu;
   readonly before: number;

@@ -7,7 +7,7 @@ import { CRASH, OK, type Outcome } from "../../lib/rules/outcome.ts";
 import { signatureOf } from "../findings/cause.ts";
 import { report as reportOf } from "../findings/finding.ts";
 import { find } from "../findings/investigate.ts";
-import { edgeCases } from "../accepted/limits.ts";
+import { edgeCases, edgeCasesOf } from "../accepted/limits.ts";
 import type { Generated } from "../generate/case_draft.ts";
 import { ALL_CPUS, CaseGenerator, DEFAULT_CPUS, scopeOf } from "../generate/cases.ts";
 import { Random } from "../generate/random.ts";
@@ -70,7 +70,8 @@ export class KernelLoop extends Loop {
   }
 
   async open({ saved }: OpeningJob, report: Report): Promise<void> {
-    const [{ target, context: { terms } }] = this.#lanes;
+    const [{ target, base, context: { terms } }] = this.#lanes;
+    const cpus = this.cpu ? [this.cpu] : DEFAULT_CPUS;
     const required = probesOf(target, terms.mustBeFixed);
     const stored = saved.map(({ file, json }) => ({
       file,
@@ -78,7 +79,8 @@ export class KernelLoop extends Loop {
     }));
     const usual = [
       ...this.cpu ? [] : probesFor(target),
-      ...edgeCases(terms.changes, this.cpu ? [this.cpu] : DEFAULT_CPUS),
+      ...edgeCases(terms.changes, cpus),
+      ...base ? await edgeCasesOf(base, cpus) : [],
     ];
     const unsaved = (c: Case) => ({ file: undefined, c });
     for (const { file, c } of [...required.map(unsaved), ...stored, ...usual.map(unsaved)]) {
