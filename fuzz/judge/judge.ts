@@ -8,6 +8,7 @@ import { disturbed, SEARCH_SWITCHES } from "../../lib/oracle/reruns.ts";
 import { defectAt, NO_SITES } from "../../lib/rules/defects.ts";
 import type { Disturbance, Outcome, Rerun } from "../../lib/rules/outcome.ts";
 import { compare, type Comparison, type Explainer } from "./comparison.ts";
+import { imposing } from "./following.ts";
 import { type Attempt, defectBreaking, isSamePlace, isSameValue, sitesBehind } from "./known.ts";
 import { checkProperties } from "./properties/check.ts";
 import type { Violation } from "./properties/list.ts";
@@ -63,7 +64,6 @@ function firstMisuseIn(oracle: readonly Outcome[]): number {
 
 /** `account` is the comparison with the oracle, and `main` that with the reference. */
 function violationsIn(
-  given: Steps,
   actual: readonly Outcome[],
   [main, account]: readonly Comparison[],
   { terms, traits, reference, arena }: JudgingContext,
@@ -76,7 +76,11 @@ function violationsIn(
       return { outcomes, violations: checkProperties(c, outcomes, misuse, traits.defaults, arena) };
     });
   // An errno that was imposed on the oracle can keep it from the defect that gave that errno.
-  const attempts = [...new Set([c, given])].map(attemptOn);
+  const unrefused = c.steps.reduce(
+    (all, { imposed }, i) => imposed?.errno ? imposing(all, i, { errno: undefined }) : all,
+    c,
+  );
+  const attempts = [...new Set([c, unrefused])].map(attemptOn);
   let ofBase: readonly Violation[] | undefined;
   const isInBase = (violation: Violation) =>
     (ofBase ??= checkProperties(c, main.expected, misuse, reference.traits.defaults, arena))
@@ -123,7 +127,7 @@ function judgeRun(
   const run = { c, actual, expected: main.expected, oracle: main.oracle, rerun };
   const stop = main.reached < actual.length ? main.evidence.at(-1) : undefined;
   const end = Math.min(account.reached, stop && !terms.propertiesOnly ? main.reached : Infinity);
-  const violations = violationsIn(c, actual, [main, account], context, explain)
+  const violations = violationsIn(actual, [main, account], context, explain)
     .filter(({ step, violation }) => step <= end || violation!.aspect === "crash");
 
   const problems = [...main.evidence, ...violations].map((one) => {
