@@ -18,3 +18,13 @@ export function edited(source: string, ...edits: readonly SourceEdit[]): string 
 export function atStartOf(name: string, code: string): SourceEdit {
   return [name, "\n{\n", `\n{\n${code}\n`];
 }
+
+/** An edit that replaces a function's whole body. `code` is what goes between the braces. */
+export function withBody(name: string, code: string): SourceEdit {
+  return [name, /\n\{\n[^]*?\n\}\n/, `\n{${code}\n}\n`];
+}
+
+/** An edit that puts declarations after a function. */
+export function after(name: string, code: string): SourceEdit {
+  return [name, "\n}\n", `\n}\n${code}\n`];
+}
