@@ -5,6 +5,7 @@ import {
   type Case,
   isOfDebugger,
   type KernelOp,
+  OP_FIELDS,
   type Setup,
   Step,
   UNSET,
@@ -12,7 +13,7 @@ import {
 import type { Machine } from "../../lib/oracle/machine.ts";
 import type { Outcome } from "../../lib/rules/outcome.ts";
 import type { Draft } from "./draft.ts";
-import type { Switching } from "./odds.ts";
+import { SWITCHED_STEPS } from "./odds.ts";
 import type { Random } from "./random.ts";
 import { makeStep } from "./steps.ts";
 
@@ -34,10 +35,8 @@ export class CaseDraft implements Draft, Generated {
   spoils = 45;
   /** How many steps it may have. */
   room = 32;
-  /** How many switches a chosen step is given, and how many more steps may be chosen. */
-  #switches = 0;
-  #switchedSteps = 0;
-  #switchOdds: Switching["odds"] = {};
+  /** How many switches a chosen step is given. */
+  switches = 0;
 
   constructor(
     readonly random: Random,
@@ -69,21 +68,15 @@ export class CaseDraft implements Draft, Generated {
     }
   }
 
-  allowSwitches({ twice, steps, odds }: Switching): void {
-    this.#switches = this.random.percent(twice) ? 2 : 1;
-    this.#switchedSteps = steps;
-    this.#switchOdds = odds;
-  }
-
   addPerhapsSwitched(step: Step): void {
-    const isChosen = this.#switchedSteps > 0 &&
-      this.random.percent(this.#switchOdds[step.op] ?? 0) && !isOfDebugger(step);
+    const { switches } = this;
+    const isChosen = switches > 0 && OP_FIELDS[step.op].optional.includes("switches") &&
+      !isOfDebugger(step) && this.random.percent(SWITCHED_STEPS[step.op] ?? 100);
     if (!isChosen) return this.add(step);
-    this.add(step.with({ switches: this.#switches }));
-    const left = this.#switchedSteps - 1;
-    this.#switchedSteps = 0;
+    this.add(step.with({ switches }));
+    this.switches = 0;
     this.addConsequences();
-    this.#switchedSteps = left;
+    this.switches = switches;
   }
 
   /** An interrupt comes, uses the FPU, and returns. */

@@ -26,15 +26,14 @@ import { CaseDraft, type Generated } from "./case_draft.ts";
 import { MADE_UP_CPUS } from "./made_up.ts";
 import {
   CYCLES,
-  EARLY_SWITCHING,
-  FIRST_LATE_CASE,
   INTERRUPTS,
-  LATE_SWITCHING,
   LIVES,
   OTHER_LIMITS,
   READS,
   RECENT,
   REFUSALS,
+  SWITCHED_TWICE,
+  switchedCases,
   THEMES,
   WEIGHTS,
   WRITES,
@@ -114,15 +113,16 @@ export class CaseGenerator {
     const parent = mutates ? kept[keptCount - 1 - random.below(among)] : undefined;
     const setup = this.#someSetup(random, parent?.setup);
     const draft = this.#draft(random, setup);
-    const switching = index < FIRST_LATE_CASE ? EARLY_SWITCHING : LATE_SWITCHING;
-    if (this.scope.switches && random.percent(switching.cases)) draft.allowSwitches(switching);
+    if (this.scope.switches && random.percent(switchedCases(index))) {
+      draft.switches = random.percent(SWITCHED_TWICE) ? 2 : 1;
+    }
 
     // A refusal changes nothing, so one case can try many checks in a row.
     const isOfRefusals = !parent && this.#writes.length > 0 &&
-      random.percent(index < FIRST_LATE_CASE ? 20 : 8);
+      random.percent(index < REFUSALS.lastEarly ? REFUSALS.early : REFUSALS.late);
     if (isOfRefusals) {
       draft.spoils = 95;
-      for (let count = 0; count < REFUSALS; count++) draft.addOneOf(this.#writes);
+      for (let count = 0; count < REFUSALS.writes; count++) draft.addOneOf(this.#writes);
       draft.addOneOf(this.#reads);
       return draft;
     }

@@ -1,6 +1,6 @@
 // How often the generator does what.
 import type { Model } from "../../lib/abi/constants.ts";
-import { type KernelOp, OP_FIELDS, OPS, type ThreadKind } from "../../lib/cases/step.ts";
+import type { KernelOp, ThreadKind } from "../../lib/cases/step.ts";
 
 /** A case dwells on one theme, so that steps which depend on each other come together. */
 // deno-fmt-ignore
@@ -65,65 +65,36 @@ export const READS: KernelOp[] = [
 ];
 
 export const WRITES: KernelOp[] = ["xregs.set", "xregs.set", "context.set"];
-export const REFUSALS = 16;
+/** A case of refusals has this many writes. They are rarer once each check has had many tries. */
+export const REFUSALS = { writes: 16, early: 20, lastEarly: 12_000, late: 8 };
 export const OTHER_LIMITS: Record<Model, bigint[]> = {
   lp64: [0xfffffd7fffe00000n, 0x7fffffe00000n, (1n << 64n) - 1n, 0x200n],
   ilp32: [0xc0000000n, 0x80000000n, 1n << 32n, 0x200n],
 };
 
-export interface Switching {
-  /** In a hundred cases, how many have steps with switches, and how many of those have two in a step. */
-  readonly cases: number;
-  readonly twice: number;
-  /** How many such steps a case may have. */
-  readonly steps: number;
-  /** In a hundred steps of each operation, how many are chosen. */
-  readonly odds: Readonly<Record<string, number>>;
-}
-
-function switchOdds(
-  usual: number,
-  others: Partial<Record<KernelOp, number>>,
-): Record<string, number> {
-  const ops = OPS.filter((op) => OP_FIELDS[op].optional.includes("switches"));
-  // These two have known races, which are slow to recognise.
-  const known = { "thread.setcw": 2, "trap.x87": 2 };
-  return { ...Object.fromEntries(ops.map((op) => [op, usual])), ...known, ...others };
-}
-
-/** Most faults need one switch at most, and show in the first cases. */
-export const EARLY_SWITCHING: Switching = {
-  cases: 50,
-  twice: 10,
-  steps: 1,
-  odds: switchOdds(55, {
-    "thread.resume": 8,
-    "kfpu.alloc": 4,
-    "xregs.get": 10,
-    "thread.exec": 70,
-    "kfpu.begin": 70,
-    "kfpu.end": 70,
-    "kernel.call": 80,
-  }),
-};
-
 /**
- * The costly pairs come afterwards, most of all in the calls that have many. They are put close
- * together, since a switch wipes out states that other faults need.
+ * How many cases in a hundred have switches. The first few are left to the plainest faults. The
+ * same paths then come round again and again, so most races show early, and the rest is a sample.
  */
-export const LATE_SWITCHING: Switching = {
-  cases: 80,
-  twice: 100,
-  steps: 16,
-  odds: switchOdds(100, {
-    "thread.resume": 8,
-    "kfpu.alloc": 30,
-    "xregs.get": 10,
-    "fpregs.get": 20,
-    "trap.simd": 20,
-  }),
+export function switchedCases(index: number): number {
+  return index < 100 ? 0 : index < 2000 ? 25 : 4;
+}
+
+/** How many of those have two switches in a step. */
+export const SWITCHED_TWICE = 50;
+
+/** In such a case, how many steps in a hundred get them, if not all. */
+export const SWITCHED_STEPS: Partial<Record<string, number>> = {
+  "thread.resume": 8,
+  "kfpu.alloc": 30,
+  "xregs.get": 10,
+  "fpregs.get": 20,
+  "trap.simd": 20,
+  // These have known races, which are slow to recognise.
+  "thread.exec": 50,
+  "thread.setcw": 5,
+  "trap.x87": 5,
 };
-export const FIRST_LATE_CASE = 12_000;
 
 /** A new branch is likeliest behind the cases that were kept last. */
 export const RECENT = 8;

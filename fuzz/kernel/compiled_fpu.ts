@@ -72,18 +72,17 @@ export class CompiledFpu implements Fpu {
   }
 
   #prepare(): void {
-    const [words, step] = [this.#words, this.#disturbed];
-    words[WORD.CURRENT] = this.current;
-    if (step?.disturbance?.kind !== "switch") return;
-    const [call = this.#calls, first = NONE, second = NONE] = step.disturbance.at;
+    this.#words[WORD.CURRENT] = this.current;
+    if (this.#disturbed?.disturbance?.kind === "switch") this.#planSwitches(this.#disturbed);
+  }
+
+  #planSwitches(step: Step): void {
+    const words = this.#words;
+    const [call = this.#calls, first = NONE, second = NONE] = step.disturbance!.at;
     words[WORD.SWITCHES] = call === this.#calls ? step.switches : 0;
     words[WORD.FIRST_POINT] = first;
     words[WORD.SECOND_POINT] = second;
-    words[WORD.POINTS] =
-      words[WORD.SCHEDULES] =
-      words[WORD.RUNS] =
-      words[WORD.CUT] =
-        0;
+    for (const count of [WORD.POINTS, WORD.SCHEDULES, WORD.RUNS, WORD.CUT]) words[count] = 0;
   }
 
   #finish(result: number): number {
@@ -180,7 +179,8 @@ export class CompiledFpu implements Fpu {
   }
 
   boot(setup: Setup, variant: Variant, arena: Arena): void {
-    const [words, { cpu, model, userLimit, hardware }] = [this.#words, setup];
+    const { cpu, model, userLimit, hardware } = setup;
+    const words = this.#words;
     if (cpu !== this.#cpu) this.#describe(cpu);
     this.#booted = [setup, variant, arena];
     this.#calm();
@@ -242,7 +242,9 @@ export class CompiledFpu implements Fpu {
   }
 
   endStep(): void {
-    const [words, step, { out }] = [this.#words, this.#disturbed, this];
+    const { out } = this;
+    const words = this.#words;
+    const step = this.#disturbed;
     out.usesGlobals = words[WORD.USES_GLOBALS] !== 0;
     if (words[WORD.ALLOCATIONS] > 0) offerShortages(out, words[WORD.ALLOCATIONS]);
     if (!step) return;
