@@ -36,6 +36,7 @@ export const PLANTED: Record<string, readonly [FaultKind, SourceEdit]> = {
   "a guard that is dropped": ["race", ["fpu_set_fpregset", /kpreempt_disable\(\)([^]*?)kpreempt_enable\(\)/, "$1"]],
   "a guard that begins too late": ["race", ["fp_exec", /(.*kpreempt_disable.*\n)(.*ctxop_attach.*\n.*fpinit.*\n)/, "$2$1"]],
   "a branch behind two fields": ["rare branch", rare("fpu_set_fpregset", "((const uint32_t *)fp)[41] == 0xfeedface && ((const uint16_t *)fp)[99] == 0xbe5a")],
+  "a branch behind two constants": ["rare branch", rare("fpu_signal_copyin", "kuc->uc_mcontext.gregs[3] == 0x1234567812345678L && kuc->uc_sigmask[2] == 0xfeedface")],
   "a branch behind shifted bits": ["rare branch", rare("fpu_set_fpregset", "(((const uint64_t *)fp)[22] >> 13 & 0xffffff) == 0xc0ffee")],
   "a call inside ASSERT": ["contract", ["fpu_signal_copyin", /(bzero\(fpu.*\));/, "ASSERT(($1, 1));"]],
   "a sleep in a context operation": ["contract", atStartOf("kernel_fpu_ctx_save", "kmem_free(kmem_alloc(8, KM_SLEEP), 8);")],

@@ -11,12 +11,12 @@ const TRIES = 3;
 /** How many comparisons in a row may stand before a branch. */
 const MAX_DEPTH = 4;
 const MAX_RUNS = 16;
-/** Until then, too little is solved for the rest to stand out. */
-const FIRST_GUIDED = 2500;
+/** The first cases are left to plain faults. For `all`, enough must be solved for the rest to stand out. */
+const FIRST_GUIDED = { all: 2500, magic: 150 };
 
 export function logsAt(position: number): keyof typeof LOGS {
-  if (position < FIRST_GUIDED) return "none";
-  return position % SAMPLE.all === 1 ? "all" : position % SAMPLE.magic === 0 ? "magic" : "none";
+  if (position >= FIRST_GUIDED.all && position % SAMPLE.all === 1) return "all";
+  return position >= FIRST_GUIDED.magic && position % SAMPLE.magic === 0 ? "magic" : "none";
 }
 
 export interface Attempt {

@@ -73,11 +73,11 @@ export const OTHER_LIMITS: Record<Model, bigint[]> = {
 };
 
 /**
- * How many cases in a hundred have switches. The first few are left to the plainest faults. The
- * same paths then come round again and again, so most races show early, and the rest is a sample.
+ * How many cases in a hundred have switches. The same paths come round again and again, so most
+ * races show early, and the rest is a sample.
  */
 export function switchedCases(index: number): number {
-  return index < 100 ? 0 : index < 2000 ? 25 : 4;
+  return index < 2000 ? 25 : 4;
 }
 
 /** How many of those have two switches in a step. */
@@ -91,7 +91,7 @@ export const SWITCHED_STEPS: Partial<Record<string, number>> = {
   "fpregs.get": 20,
   "trap.simd": 20,
   // These have known races, which are slow to recognise.
-  "thread.exec": 50,
+  "thread.exec": 70,
   "thread.setcw": 5,
   "trap.x87": 5,
 };

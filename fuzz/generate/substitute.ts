@@ -140,7 +140,7 @@ function editsOf(source: Source, step: Step, swap: Swap): (() => Step)[] {
   return [...inFields, ...inBuffers];
 }
 
-/** The steps with one change that might turn the comparison round, if its value is in them. */
+/** The steps with a change that might turn the comparison round, if its value is in them. */
 export function substituted(
   source: Source,
   steps: readonly Step[],
@@ -148,13 +148,15 @@ export function substituted(
 ): Step[] | undefined {
   const { random } = source;
   const swap = someSwap(random, comparison);
-  const first = random.below(steps.length);
-  for (let n = 0; n < steps.length; n++) {
+  // Nearly every step has a zero, so there is no telling which of them was compared.
+  let wanted = swap.from === 0n && random.percent(50) ? steps.length : 1;
+  let changed: Step[] | undefined;
+  for (let n = 0, first = random.below(steps.length); n < steps.length && wanted > 0; n++) {
     const index = (first + n) % steps.length;
-
     const edits = editsOf(source, steps[index], swap);
-    if (edits.length > 0) {
-      return steps.with(index, random.pick(edits)()).map(undisturbed);
-    }
+    if (edits.length === 0) continue;
+    (changed ??= [...steps])[index] = random.pick(edits)();
+    wanted--;
   }
+  return changed?.map(undisturbed);
 }

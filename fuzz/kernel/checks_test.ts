@@ -186,6 +186,13 @@ const SAMPLE_FAULTS = {
       ),
       /panic: fp_entry_is_valid/,
     ],
+    [
+      rare(
+        "fpu_signal_copyin",
+        "uc->uc_mcontext.gregs[3] == 0x1234567812345678L && uc->uc_sigmask[2] == 0xfeedface",
+      ),
+      /panic: fpu_signal_copyin/,
+    ],
   ],
 };
 
