@@ -87,6 +87,15 @@ export const POLYFILLS: [owner: object, members: Record<string, unknown>][] = [
   [Object.getPrototypeOf(Object.getPrototypeOf([].values())), ITERATOR_HELPERS],
   [Array.prototype, ARRAY_COPIES],
   [Map, { groupBy }],
+  [Map.prototype, {
+    getOrInsertComputed(
+      this: Map<unknown, unknown>,
+      key: unknown,
+      make: (key: unknown) => unknown,
+    ) {
+      return this.has(key) ? this.get(key) : this.set(key, make(key)).get(key);
+    },
+  }],
   [Object, {
     groupBy: (items: Items, keyOf: Visit<unknown>) =>
       Object.setPrototypeOf(Object.fromEntries(groupBy(items, keyOf)), null),

@@ -170,9 +170,9 @@ export class Progress {
       interleavings,
       rules: { hit: NUMBERED_RULES.length - missed.length, total: NUMBERED_RULES.length, missed },
       outcomes: Object.fromEntries(
-        Object.entries(errnos).sort(([a, m], [b, n]) => n - m || a.localeCompare(b)),
+        Object.entries(errnos).sort(([a, m], [b, n]) => n - m || (a < b ? -1 : 1)),
       ),
-      known: known.toSorted((a, b) => a.localeCompare(b, "en", { numeric: true })),
+      known: known.toSorted((a, b) => Number(a.slice(1)) - Number(b.slice(1))),
       kept: this.kept.length,
       unjudged: describeUnjudged(unjudged),
       findings: this.findings,

@@ -1,5 +1,5 @@
 // Standard output and error. Everything written here is escaped first, whoever it came from.
-import { printable } from "../../lib/base/text.ts";
+import { printable, withCommas } from "../../lib/base/text.ts";
 import { toJson } from "../../lib/cases/write.ts";
 import { writeAll } from "../host/files.ts";
 
@@ -64,7 +64,7 @@ export function showStatus(line: string): void {
 }
 
 export function count(number: number): string {
-  return Math.round(number).toLocaleString("en-US");
+  return withCommas(Math.round(number));
 }
 
 /** As one word of a shell command. */

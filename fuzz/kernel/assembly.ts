@@ -10,6 +10,7 @@ const SECTION = /^\s+\.(?:section\s+(.*)|(text|data|bss)\b)/;
 const DATA =
   /^\s*(?:$|[#;]|\/\/|\.(?:[248]?byte|value|short|[hx]?word|long|quad|zero|space|ascii|asciz|string|base64)\b)/;
 const ZEROS = /^(\s+\.(?:l?comm\s+|zerofill\s+\w+,\w+,))([A-Za-z_][\w.$]*),\s*(\d+)(.*)/;
+const SECTION_OR_ZEROS = new RegExp(`${SECTION.source}|${ZEROS.source}`);
 const WRITABLE = /^\.?(?:data(?!\.rel\.ro)|bss)|^__DATA,__(?:data|bss|common)/;
 /** The linker may fold what is in a mergeable section, gaps and all. */
 const CONSTANT = /^(?:\.rodata(?!\.(?:str|cst))|\.data\.rel\.ro|__\w+,__const)/;
@@ -54,10 +55,13 @@ function labelCalls(lines: readonly string[], syntax: Syntax, labels: Label[]): 
   let block: number[] = [];
   return lines.map((text) => {
     if (text.startsWith("\t.")) {
-      const [, number, path] = text.match(/^\t\.file\s+(\d+)\s+(?:"[^"]*"\s+)?"([^"]*)"/) ?? [];
-      if (path) files.set(number, path.slice(path.lastIndexOf("/") + 1));
-      const [, inFile, atLine] = text.match(/^\t\.loc\s+(\d+)\s+([1-9]\d*)/) ?? [];
-      if (atLine) [file, line] = [files.get(inFile) ?? "", Number(atLine)];
+      const named = text.match(/^\t\.file\s+(\d+)\s+(?:"[^"]*"\s+)?"([^"]+)"/);
+      if (named) files.set(named[1], named[2].slice(named[2].lastIndexOf("/") + 1));
+      const place = text.match(/^\t\.loc\s+(\d+)\s+([1-9]\d*)/);
+      if (place) {
+        file = files.get(place[1]) ?? "";
+        line = Number(place[2]);
+      }
       return text;
     }
     const name = syntax.nameOf(text.match(SYMBOL)?.[1]);
@@ -92,6 +96,7 @@ function spaceVariables(lines: readonly string[], syntax: Syntax, variables: Var
     return true;
   };
   return lines.map((text) => {
+    if (section === "text" && !isOpen && !SECTION_OR_ZEROS.test(text)) return text;
     const gap = isOpen && !DATA.test(text)
       ? `${variables.at(-1)!.end}:\n\t.space ${VARIABLE_GAP}\n`
       : "";

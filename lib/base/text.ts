@@ -36,8 +36,13 @@ export function quote(value: unknown): string {
   return printable(JSON.stringify(value.length > 60 ? `${value.slice(0, 57)}...` : value));
 }
 
+/** A whole number with commas. toLocaleString would add 20 ms to every command, to load its tables. */
+export function withCommas(count: number): string {
+  return String(count).replace(/\B(?=(\d{3})+$)/g, ",");
+}
+
 export function plural(count: number, noun: string): string {
-  return `${count.toLocaleString("en-US")} ${noun}${count === 1 ? "" : "s"}`;
+  return `${withCommas(count)} ${noun}${count === 1 ? "" : "s"}`;
 }
 
 function editDistance(a: string, b: string): number {
