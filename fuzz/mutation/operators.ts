@@ -1,4 +1,5 @@
 // The faults that can be planted. Each operator is general: none knows anything of fpu.c.
+import { ERRNO_NUMBERS } from "../../lib/abi/constants.ts";
 import type { Random } from "../generate/random.ts";
 import { isName, split, type Token, tokenise } from "../kernel/tokens.ts";
 import { CONTRACT_OPERATORS } from "./contract.ts";
@@ -34,7 +35,6 @@ const replace = ({ i }: Spot, texts: readonly (string | undefined)[] = []): Edit
 const lookup = (table: Record<string, string[]>) => (spot: Spot) =>
   Object.hasOwn(table, spot.text) ? replace(spot, table[spot.text]) : [];
 
-const ERRNO = /^E(INVAL|FAULT|OVERFLOW|NOTSUP|BUSY|NOMEM|IO)$/;
 const CONSTANT = /^_*[A-Z][A-Z\d]*_[A-Z\d_]+$/;
 /** Which argument is the length. */
 const COPIES = new Map([["bcopy", 2], ["bzero", 1], ["bcmp", 2], ["ddi_copyin", 2], [
@@ -103,7 +103,9 @@ const OPERATORS: Record<string, (spot: Spot) => Edit[]> = {
     return isValue ? replace(spot, [spot.sibling() ?? "($& + 1)"]) : [];
   },
   "errno": (spot) =>
-    ERRNO.test(spot.text) ? replace(spot, [spot.text === "EINVAL" ? "EFAULT" : "EINVAL"]) : [],
+    ERRNO_NUMBERS[spot.text] > 0
+      ? replace(spot, [spot.text === "EINVAL" ? "EFAULT" : "EINVAL"])
+      : [],
   "dropped statement": (spot) => {
     const end = statementEnd(spot);
     // A function that falls off its end has no behaviour to speak of.
