@@ -4,7 +4,7 @@ import type { Variant } from "../../lib/kernel/seam.ts";
 import { runCase } from "../../lib/oracle/machine.ts";
 import { defectsOf } from "../../lib/rules/defects.ts";
 import { NUMBERED_RULES } from "../../lib/rules/rules.ts";
-import { shareCause } from "../findings/cause.ts";
+import { shareCause, withoutHunks } from "../findings/cause.ts";
 import type { Finding, Reported } from "../findings/finding.ts";
 import { describeUnjudged, type Unjudged } from "../judge/verdict.ts";
 import { FeatureSet } from "./features.ts";
@@ -177,7 +177,9 @@ export class Progress {
       unjudged: describeUnjudged(unjudged),
       findings: this.findings,
       // A note whose fault also shows on a real machine has nothing to add.
-      notes: notes.filter((note) => !this.findings.some((finding) => shareCause(finding, note)))
+      notes: notes.filter((note) =>
+        !this.findings.some((finding) => shareCause(withoutHunks(finding), note))
+      )
         .map(({ causes: _, ...note }) => note),
     };
   }

@@ -39,6 +39,18 @@ export function describeCause(cause: Cause): string {
   }
 }
 
+const FROM_LINES = ", from lines ";
+
+/** The same cause from other hunks is another fault. */
+export function inHunks(cause: string, hunks: readonly { from: number; to: number }[]): string {
+  return cause + FROM_LINES + hunks.map(({ from, to }) => `${from}-${to}`).sort().join(" ");
+}
+
+/** For comparing with a note, whose hunks are not looked for. */
+export function withoutHunks({ causes }: { causes: readonly string[] }): { causes: string[] } {
+  return { causes: causes.map((cause) => cause.split(FROM_LINES)[0]) };
+}
+
 export function shareCause(
   a: { causes: readonly string[] },
   b: { causes: readonly string[] },

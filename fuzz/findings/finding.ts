@@ -13,7 +13,7 @@ import { withExpectations } from "../judge/expectations.ts";
 import { fails, type Judgement, type Problem, type Run } from "../judge/judge.ts";
 import { describeUnreal } from "../judge/reality.ts";
 import type { JudgingContext } from "../judge/terms.ts";
-import { causesOf, describeCause } from "./cause.ts";
+import { causesOf, describeCause, inHunks } from "./cause.ts";
 import { componentsAtFault } from "./components.ts";
 
 /** One fault of a target, with the smallest case that was found to show it. */
@@ -167,12 +167,11 @@ export function report(
   const id = findingId(label, c);
   const summary = words.describeProblem(problem) +
     (components.length > 0 ? ` (component ${components.join(", ")})` : "");
-  const ranges = hunks?.map(({ from, to }) => `${from}-${to}`).sort().join(" ");
   const causes = [
     ...change ? [describeChange(change)] : [],
     ...causesOf(problem, culprit).map(describeCause),
   ]
-    .map((cause) => hunks ? `${cause}, from lines ${ranges}` : cause);
+    .map((cause) => hunks ? inHunks(cause, hunks) : cause);
 
   const header = { id, summary, causes, change, breaks: violation?.property, hunks, ...remembered };
   const stored = plainCase(withExpectations({ ...c, name: id, comment: summary }, context));

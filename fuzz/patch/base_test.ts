@@ -50,6 +50,7 @@ gitTest(
     const before = [Deno.readFileSync(`${folder}/.git/index`), textOf(`${folder}/fpu.c`)];
     const args = ["--kernel", "fpu.c", "--base", "HEAD", "--seed", "1", "--cases", "1500"];
     const { stdout } = assertExit(await cli(folder, "fuzz", ...args), 1, /^findings +1$/m);
+    assert.doesNotMatch(stdout, /^Note /m);
     assert.match(stdout, new RegExp(`^fpu\\.c:${lineOf(FAULT[2])}: Finding `, "m"));
     assert.deepEqual(
       [Deno.readFileSync(`${folder}/.git/index`), textOf(`${folder}/fpu.c`)],
