@@ -171,7 +171,7 @@ export class KernelLoop extends Loop {
 
   /** Counts a run, and keeps its case if it reached anything new. Returns whether it went just as expected. */
   #takeIn(
-    { base, tracers, context }: Lane,
+    { target, base, tracers, context }: Lane,
     position: number,
     sample: Generated,
     actual: readonly Outcome[],
@@ -199,6 +199,7 @@ export class KernelLoop extends Loop {
     }
     report.steps += actual.length + reruns;
     report.interleavings += reruns;
+    if (target.build && !target.switches) countUnjudged(report, "isolated", actual.length);
 
     const sightings = this.#features.addCase(sample, sample.outcomes);
     if (sightings.length + reached.length > 0) {
