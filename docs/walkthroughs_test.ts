@@ -1,5 +1,6 @@
 // Runs each `sh` block of a walkthrough, and looks for the lines of the `text` block after it.
 import assert from "node:assert/strict";
+import { dirname } from "node:path";
 import {
   assertExit,
   CLI,
@@ -7,14 +8,24 @@ import {
   hasProgram,
   processTest,
   ROOT,
+  SAMPLE,
   start,
 } from "../fuzz/host/testing.ts";
 
 const PRELUDE = `set -e; npx() { shift; "$DENO" run -A "$CLI" "$@"; }`;
+const AUTHOR = Object.fromEntries(
+  ["AUTHOR", "COMMITTER"].flatMap((who) => [[`GIT_${who}_NAME`, "Test"], [`GIT_${who}_EMAIL`, ""]]),
+);
+/** Each page, the file that it starts from, and where that lies. */
+const PAGES = [
+  ["walkthrough.md", SAMPLE, "node_modules/@fpu-oracle/fpu-oracle/sample/kernel.c"],
+  ["amx.md", FPU_C, "fpu.c"],
+];
 
-for (const page of ["walkthrough.md", "amx.md"]) {
+for (const [page, kernel, path] of PAGES) {
   processTest(`${page} does what it says`, async (folder) => {
-    Deno.writeFileSync(`${folder}/fpu.c`, Deno.readFileSync(FPU_C));
+    Deno.mkdirSync(dirname(`${folder}/${path}`), { recursive: true });
+    Deno.writeFileSync(`${folder}/${path}`, Deno.readFileSync(kernel));
     const blocks = [
       ...Deno.readTextFileSync(`${ROOT}/docs/${page}`).matchAll(
         /```sh\n([^]*?)```\n\n```text\n([^]*?)\n```/g,
@@ -32,8 +43,9 @@ for (const page of ["walkthrough.md", "amx.md"]) {
       const ran = await start(folder, ["sh", "-c", `${PRELUDE}\n${script}`], {
         DENO: Deno.execPath(),
         CLI,
+        ...AUTHOR,
       }).done;
       assertExit(ran, 0, new RegExp(lines.join("[^]*")));
     }
-  }, FPU_C !== "" && hasProgram("perl"));
+  }, kernel !== "" && ["cc", "git", "perl"].every(hasProgram));
 }

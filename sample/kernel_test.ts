@@ -7,9 +7,10 @@ import {
   cli,
   fuzzed,
   hasProgram,
+  ROOT,
   SAMPLE,
   sampleTest,
-  summariesOf,
+  textOf,
 } from "../fuzz/host/testing.ts";
 import { subjectFlags } from "../fuzz/kernel/build.ts";
 import { BUILDS } from "../fuzz/kernel/checks.ts";
@@ -36,7 +37,9 @@ sampleTest("the sample's planted fault is found, and only with its flag", async 
     await fuzzed(folder, SAMPLE, 500, "--cflags=-DWITH_FAULT", "--fail-fast"),
     1,
   );
-  assert.match(summariesOf(ran)[0], /ymm0\.hi.*expected 0x1, got 0x0/);
+  const [, shown] = textOf(`${ROOT}README.md`).match(/^Finding .*\n([^]*?)\n```/m);
+  const [{ summary, details }] = ran.json.findings;
+  assert.equal(`  ${summary}\n  ${details[0]}`, shown);
   const replay = ["replay", ran.json.findings[0].file, "--kernel", SAMPLE];
   assertExit(await cli(folder, ...replay, "--cflags=-DWITH_FAULT"), 1, /fpregs\.set|ymm0\.hi/);
   assertExit(await cli(folder, ...replay), 0);
