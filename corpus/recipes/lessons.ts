@@ -109,6 +109,14 @@ export const LESSONS: Record<string, Recipe> = Object.fromEntries([
     step("thread.resume"),
     step("xregs.get", { offset: 960 }),
   ]],
+  ["fp_free in an interrupt disables the FPU for the lwp that it borrows", [
+    USUAL,
+    getRegisters,
+    ...become("interrupt"),
+    step("kernel.call", { thread: 0, entry: "fp_free" }),
+    step("thread.switch", { thread: 0 }),
+    getRegisters,
+  ]],
   ["a fork keeps the alternate stack", [
     USUAL,
     step("signal.altstack", { at: 0x20000n, size: 4096 }),

@@ -48,7 +48,7 @@ export function restore(k: Kernel, context: Context): void {
 export function free(k: Kernel, thread: Thread): void {
   if (thread.context.flags & FPU_VALID) return;
   thread.context.flags |= FPU_VALID;
-  if (thread === k.current) clearErrorsAndDisable(k);
+  if (thread === k.current.lwpOwner) clearErrorsAndDisable(k);
   k.trace.note(RULE["thread.discard-live"]);
 }
 
