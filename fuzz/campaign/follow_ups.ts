@@ -12,7 +12,7 @@ import { flipBit, nudge } from "../generate/values.ts";
 /** In this many cases, leads are followed eagerly. A harmless one recurs, and would halve the speed. */
 const EAGER_CASES = 5000;
 /** The chance in a hundred, early and late. */
-const ODDS = { internal: [100, 30], globals: [60, 8], ownFormat: [60, 20] };
+const ODDS = { internal: [100, 30], globals: [60, 8], handedOn: [100, 50], ownFormat: [60, 20] };
 /** A longer case is a long life, whose rounds the short cases cover. */
 const MAX_STEPS = 64;
 
@@ -79,16 +79,26 @@ export function* followUps(
   const isTried = (odds: number[]) => random.percent(odds[Number(position >= EAGER_CASES)]);
   const someStep = (fits: (out: Outcome, i: number) => boolean) =>
     random.pick(actual.flatMap((out, i) => fits(out, i) ? [i] : []));
+  const withMeanwhile = (steps: readonly Step[], at: number) => {
+    const meanwhile = generator.meanwhile(random, {
+      setup: sample.setup,
+      steps: steps.slice(0, at + 1),
+    });
+    return steps.with(at, steps[at].with({ meanwhile }));
+  };
   if (internal !== undefined && isTried(ODDS.internal)) yield sample.steps.slice(0, internal + 1);
 
   const sharing = someStep((out) => out.usesGlobals);
   if (sharing !== undefined && isTried(ODDS.globals)) {
     const steps = sample.steps.slice(0, sharing + 1 + random.below(3)).map(undisturbed);
-    const meanwhile = generator.meanwhile(random, {
-      setup: sample.setup,
-      steps: steps.slice(0, sharing + 1),
-    });
-    yield steps.with(sharing, steps[sharing].with({ meanwhile }));
+    yield withMeanwhile(steps, sharing);
+  }
+  // A thread's end or a free may hand on what an earlier step then found missing, as on a free list.
+  const giving = someStep((out, i) => out.usesGlobals && /exit|exec|free/.test(sample.steps[i].op));
+  const taking = someStep((out, i) => out.usesGlobals && i < giving);
+  if (taking !== undefined && isTried(ODDS.handedOn)) {
+    const steps = [...sample.steps.slice(0, giving + 1), sample.steps[taking]].map(undisturbed);
+    yield withMeanwhile(steps, giving + 1);
   }
   const read = someStep((out, i) => isOwnFormat(sample.steps[i], out, sample.outcomes[i]));
   if (read !== undefined && isTried(ODDS.ownFormat)) {

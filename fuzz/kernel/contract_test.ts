@@ -50,6 +50,11 @@ const CONTRACT = {
     fault: ["fpu_auxv_info", `if (kmem_alloc(4, KM_NOSLEEP) == NULL) (void) 0; ${AUXV}`],
     sign: /leak of 4 bytes/,
   },
+  "a call with KM_NOSLEEP may not sleep": {
+    fault: ["kernel_fpu_alloc", "return (OWN(curthread->t_intr != NULL ? flags : KM_SLEEP));"],
+    sign: /a call with KM_NOSLEEP can sleep/,
+    lawful: ["kernel_fpu_alloc", "kfpu_state_t *state; mutex_enter(&ahead_lock); state = ahead; ahead = NULL; mutex_exit(&ahead_lock); if (state != NULL) return (state); if ((state = OWN(flags)) == NULL) return (NULL); mutex_enter(&ahead_lock); if (ahead == NULL) ahead = OWN(KM_NOSLEEP); mutex_exit(&ahead_lock); return (state);", "static kmutex_t ahead_lock; static kfpu_state_t *ahead;"],
+  },
   "an interrupt thread may not sleep": {
     fault: ["kernel_fpu_end", "OWN(state, flags); kmem_free(kmem_alloc(8, KM_SLEEP), 8);"],
     sign: /an interrupt thread can sleep/,
@@ -153,6 +158,28 @@ for (const [name, { fault, sign }] of Object.entries(CONTRACT).filter(([, { faul
     assert.match([summary, ...details].join("\n"), sign);
   });
 }
+
+sampleTest("two threads may not take the same spare buffer", async (folder) => {
+  const spare = (enter, leave) =>
+    kernelWith(folder, [
+      "fp_lwp_cleanup",
+      `void **own = &lwp->lwp_pcb.pcb_fpu.fpu_signal;
+      mutex_enter(&lock); if (spare == NULL && *own != NULL) { spare = *own; *own = NULL; } mutex_exit(&lock);
+      OWN(lwp);`,
+      `${LOCK} static void *spare;`,
+    ], [
+      "fpu_signal_copyin",
+      `void **own = &lwp->lwp_pcb.pcb_fpu.fpu_signal;
+      if (*own == NULL) { ${enter} *own = spare; ${leave} spare = NULL; mutex_exit(&lock); }
+      return (OWN(lwp, context));`,
+    ]);
+  const enter = "mutex_enter(&lock);";
+  assert.match(
+    summariesOf(await fuzzed(folder, spare("", enter), 12000, "--fail-fast")).join(),
+    /two threads have each taken the same|leak/,
+  );
+  assert.deepEqual(summariesOf(await fuzzed(folder, spare(enter, ""), 3000)), []);
+});
 
 sampleTest("every lawful use passes", async (folder) => {
   const uses = Object.entries(CONTRACT).filter(([, { lawful }]) => lawful);

@@ -30,30 +30,25 @@ kernel_use(void (*function)(kfpu_state_t *, uint_t), int state, int mode)
 
 /*
  * `fail` is 1 for the first allocation to fail, and 2 for each later one in turn. An fpu.c may make
- * more or fewer than the oracle's two, and may do without some, so the answer is whether any is needed.
+ * more or fewer than the oracle's two, or none, so what it comes back with all the same is freed.
  */
 static kfpu_state_t *
 allocate_state(int fail, int flags)
 {
-	bool has_failed = false;
-
+	hx.may_not_sleep = fail == 1 || fail == 2 || flags == KM_NOSLEEP;
 	if (fail != 1 && fail != 2)
 		return (kernel_fpu_alloc(flags));
-	for (int failing = 0; !(has_failed && fail == 1); failing++) {
+	for (int failing = 0;; failing++) {
 		kfpu_state_t *state;
 
 		SHARED(ALLOCATIONS) = 0;
 		SHARED(SHORTAGE) = failing;
-		if ((state = kernel_fpu_alloc(KM_NOSLEEP)) != NULL && !has_failed && SHARED(ALLOCATIONS) <= failing)
-			return (state);
-		has_failed |= state == NULL;
-		if (state != NULL)
+		if ((state = kernel_fpu_alloc(KM_NOSLEEP)) != NULL)
 			kernel_fpu_free(state);
 		hx_check_leaks();
-		if (SHARED(ALLOCATIONS) <= failing)
-			break;
+		if (SHARED(ALLOCATIONS) <= failing || (state == NULL && fail == 1))
+			return (NULL);
 	}
-	return (NULL);
 }
 
 /* As bhyve does, with a context of its own that holds these bytes. */

@@ -80,7 +80,7 @@ guarded(void (*work)(void))
 
 	hx.fuel = FUEL[hx.side];
 	hx.caller = hx.pil = hx.spin_locks = 0;
-	hx.is_switching = hx.is_start_up = false;
+	hx.is_switching = hx.is_start_up = hx.may_not_sleep = false;
 	hx_enter_stack(STACK_POINTER);
 	has_returned = hx_guarded(work);
 	hx.stack_floor = 0;

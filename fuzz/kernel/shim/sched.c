@@ -111,6 +111,8 @@ hx_may_sleep(void)
 	may_block();
 	if (curthread->t_intr != NULL)
 		hx_crash("an interrupt thread can sleep");
+	if (hx.may_not_sleep)
+		hx_crash("a call with KM_NOSLEEP can sleep");
 	hx_may_have_left_cpu = true;
 	if (hx_is_counting_points)
 		hx_point(hx_is_preemptible() ? NOTHING : ANYTHING, true);

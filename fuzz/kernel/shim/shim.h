@@ -33,7 +33,7 @@ extern struct hx_call {
 	/* Blocks burn fuel, so that a hang is found the same way whatever the machine's load. */
 	long fuel;
 	uintptr_t stack_top, stack_floor;
-	bool is_start_up, is_switching, interrupts_off;
+	bool is_start_up, is_switching, interrupts_off, may_not_sleep;
 	int pil, spin_locks;
 } hx;
 #define	HERE()	(hx.caller = (uintptr_t)__builtin_return_address(0))
