@@ -26,6 +26,7 @@ const GROUPS = [
   ],
   [500, "a new entry type", "laxer validation"],
   [50, "another layout of reads"],
+  [1000, "a frame with a trailer"],
 ];
 
 Deno.test("every deliberate change is in a group", () => {

@@ -35,6 +35,8 @@ export interface Comparison {
   readonly internal?: number;
 }
 
+/** Each errno that is followed costs a run of the whole case, and a long life can have hundreds. */
+const MAX_FOLLOWED = 32;
 const INTERNALS = ["flags", "update", "ts", "isLive"] as const;
 
 /** Nothing defines these: what a thread on another CPU holds, or whether reserved bytes are kept. */
@@ -209,7 +211,8 @@ export function compare(
   const unfollowed: Outcome[] = [];
   for (
     let next;
-    best.reached < actual.length && (next = furthest(best, actual, terms, traceOf, attempt));
+    best.reached < actual.length && passed.length < MAX_FOLLOWED &&
+    (next = furthest(best, actual, terms, traceOf, attempt));
   ) {
     // A refusal that is imposed has no rule to name.
     if (next[1].step === best.reached) unfollowed[best.reached] ??= best.oracle[best.reached];

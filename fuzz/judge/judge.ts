@@ -9,7 +9,14 @@ import { defectAt, NO_SITES } from "../../lib/rules/defects.ts";
 import type { Disturbance, Outcome, Rerun } from "../../lib/rules/outcome.ts";
 import { compare, type Comparison, type Explainer } from "./comparison.ts";
 import { imposing } from "./following.ts";
-import { type Attempt, defectBreaking, isSamePlace, isSameValue, sitesBehind } from "./known.ts";
+import {
+  type Attempt,
+  defectBreaking,
+  isSamePlace,
+  isSameValue,
+  sitesAlike,
+  sitesBehind,
+} from "./known.ts";
 import { checkProperties } from "./properties/check.ts";
 import type { Violation } from "./properties/list.ts";
 import { unrealIn } from "./reality.ts";
@@ -99,12 +106,18 @@ function violationsIn(
       ? "fixed"
       : undefined;
     if (defect || inBase || aspect === "crash") return { step, violation, defect, inBase };
-    // Once the oracle's state is not the target's, it no longer shows what a known defect would do.
-    const isAstray = account.evidence.some((one) =>
-      one.step < step && one.difference?.values && !one.defect
+    // Once the oracle's state or path is not the target's, it no longer shows what a known defect would do.
+    const changes = account.evidence.filter((one) => one.difference && !one.defect);
+    const isAstray = changes.some((one) => one.step < step && one.difference!.values);
+    const isOnOtherPath = changes.some((one) =>
+      one.step === step && ["errno", "value"].includes(one.difference!.key)
     );
-    const mayBeKnown = isAstray && sitesBehind(account.oracle.slice(0, step + 1), NO_SITES)
-      .some((site) => defectAt(site).breaks.includes(aspect));
+    const mayBeKnown = [
+      ...isAstray ? sitesBehind(account.oracle.slice(0, step + 1), NO_SITES) : [],
+      ...isOnOtherPath
+        ? sitesAlike(violation, actual[step], account.oracle[step], traits.fixed)
+        : [],
+    ].some((site) => defectAt(site).breaks.includes(aspect));
     return { step, violation, unjudged: mayBeKnown ? "mayBeKnown" : undefined };
   });
 }
@@ -167,11 +180,14 @@ export function isForReview({ verdict, acceptedBy }: Problem): boolean {
   return verdict === "accepted" && !acceptedBy;
 }
 
-/** 2 if something fails that the reference does not share, or else 1 if anything is for review. */
+const GRAVITY = { none: 0, inherited: 1, forReview: 2, failing: 3 };
+
+/** What the reference does not share is worst. A known defect explains more than the base's word does. */
 function gravityOf({ problems }: Judgement): number {
-  return problems.some((one) => fails(one) && !one.defect && !one.inBase)
-    ? 2
-    : Number(problems.some(isForReview));
+  const unknown = problems.filter(({ defect }) => !defect);
+  if (unknown.some((one) => fails(one) && !one.inBase)) return GRAVITY.failing;
+  if (problems.some(isForReview)) return GRAVITY.forReview;
+  return unknown.some(({ inBase }) => inBase) ? GRAVITY.inherited : GRAVITY.none;
 }
 
 export function judge(c: Steps, actual: readonly Outcome[], given: JudgingContext): Judgement {
@@ -181,7 +197,7 @@ export function judge(c: Steps, actual: readonly Outcome[], given: JudgingContex
   const [problems, unjudged] = [[...plain.problems], [...plain.unjudged]];
   // A disturbance is bound to leave other internal state.
   const context = { ...given, terms: { ...given.terms, exact: false } };
-  const harmless = reference.explore ? gravityOf(plain) : 1;
+  const harmless = reference.explore ? gravityOf(plain) : GRAVITY.forReview;
   let ofBase: Outcome[] | undefined;
 
   /** A rerun passes if the reference does the same undisturbed, by a known race, or disturbed likewise. */
@@ -224,8 +240,9 @@ export function judge(c: Steps, actual: readonly Outcome[], given: JudgingContex
   for (const [step, { reruns = [], bounds = [] }] of actual.entries()) {
     for (const bound of new Set(bounds)) unjudged.push([bound, 1]);
     for (const rerun of reruns) {
-      if (gravityOf({ problems, unjudged }) === 2) unjudged.push(["afterDifference", 1]);
-      else {
+      if (gravityOf({ problems, unjudged }) === GRAVITY.failing) {
+        unjudged.push(["afterDifference", 1]);
+      } else {
         for (const isOfOtherThread of rerun.outcomes[step]?.meanwhile ? [false, true] : [false]) {
           const one = judgeRerun(step, rerun, isOfOtherThread);
           problems.push(...one.problems);

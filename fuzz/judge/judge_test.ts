@@ -3,6 +3,7 @@ import assert from "node:assert/strict";
 import * as s from "../../corpus/recipes/steps.ts";
 import { FPU_EN } from "../../lib/abi/constants.ts";
 import { FXSAVE } from "../../lib/abi/structs.ts";
+import { Span } from "../../lib/base/bytes.ts";
 import { cook, defectCases } from "../../lib/oracle/defect_cases.ts";
 import { Crash } from "../../lib/rules/outcome.ts";
 import { judge, reportable } from "./judge.ts";
@@ -139,4 +140,45 @@ Deno.test("a thread may be started by its first signal", async () => {
   ]);
   assert.deepEqual(await reported(c, starts), []);
   assert.deepEqual(await reported(c, starts, modelTarget()), []);
+});
+
+const largerFrame = {
+  signalSize: (own, thread) => own(thread) + 64,
+  signalCopyout(own, thread, memory) {
+    const errno = own(thread, memory);
+    return errno === "OK" && !memory.write(64, Span.alloc(16)) ? "EFAULT" : errno;
+  },
+};
+
+Deno.test("a defect whose case a change refuses is not taken for fixed", async () => {
+  const { context } = await subjectOf(
+    modelTarget(largerFrame),
+    termsOf({ propertiesOnly: true }),
+    undefined,
+    modelTarget(),
+  );
+  assert.deepEqual([...context.traits.fixed], []);
+});
+
+Deno.test("a known defect that a larger frame leads to is not the patch's", async () => {
+  const c = cook("", [{}, s.setRegister("ymm0.hi", 1), s.step("signal.deliver", { room: 1168 })]);
+  const target = modelTarget(largerFrame);
+  const { context } = await subjectOf(
+    target,
+    termsOf({ propertiesOnly: true }),
+    undefined,
+    modelTarget(),
+  );
+  const { problems } = judge(c, answersOf(target, c), context);
+  assert.deepEqual(problems.filter(({ violation }) => violation).map(brief), [
+    "unjudged 2 preempt-balanced",
+    "unjudged 2 no-assertion",
+  ]);
+});
+
+Deno.test("only so many refusals are followed, and the steps after them are counted", () => {
+  const c = cook("", [{}, ...Array(40).fill(s.setXregs())]);
+  const actual = answersOf(modelTarget({ xregsSet: () => "EINVAL" }), c);
+  const { unjudged } = judge(c, actual, contextOf(termsOf({ propertiesOnly: true })));
+  assert.deepEqual(unjudged, [["cannotFollow", 7]]);
 });

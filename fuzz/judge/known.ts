@@ -4,6 +4,8 @@ import { Span } from "../../lib/base/bytes.ts";
 import type { Step } from "../../lib/cases/step.ts";
 import type { Variant } from "../../lib/kernel/seam.ts";
 import type { Difference } from "../../lib/oracle/compare.ts";
+import { defectCases } from "../../lib/oracle/defect_cases.ts";
+import { runCase } from "../../lib/oracle/machine.ts";
 import {
   ALL_SITES,
   type Aspect,
@@ -14,6 +16,7 @@ import {
   sitesIn,
 } from "../../lib/rules/defects.ts";
 import { OK, type Outcome, PANIC } from "../../lib/rules/outcome.ts";
+import { checkProperties } from "./properties/check.ts";
 import type { Violation } from "./properties/list.ts";
 
 /** What a field tells of, by its name. A trap's si_code follows from the words of its unit. */
@@ -80,6 +83,31 @@ export function isSamePlace(a: Violation, b: Violation): boolean {
 
 export function isSameValue({ seen: a }: Violation, { seen: b }: Violation): boolean {
   return a instanceof Span && b instanceof Span ? a.equals(b) : a === b;
+}
+
+/**
+ * The unfixed sites, in functions that the step runs, whose own case ends with this errno and this violation.
+ * A change can lead a step to one that the oracle passes by, as a larger frame does to a fault.
+ */
+export function sitesAlike(
+  violation: Violation,
+  { errno }: Outcome,
+  oracle: Outcome | undefined,
+  fixed: Sites,
+): SiteName[] {
+  const sources = oracle?.trace.rules.flatMap(({ source }) => source.split(", ")) ?? [];
+  return defectCases().filter((c) => {
+    const site = c.name as SiteName;
+    // A rule may name a helper, such as fpu_signal_copyout_std.
+    if (fixed.has(site) || !sources.some((name) => name.startsWith(defectAt(site).source))) {
+      return false;
+    }
+    const outcomes = runCase(c);
+    return checkProperties(c, outcomes).some((own) =>
+      own.what === violation.what && isSameValue(own, violation) &&
+      outcomes[own.step].errno === errno
+    );
+  }).map(({ name }) => name as SiteName);
 }
 
 /** How some oracle does on the case at hand. */

@@ -11,7 +11,7 @@ import { cook, defectCases } from "../../lib/oracle/defect_cases.ts";
 import { defectAt, defectsOf, type SiteName, type Sites } from "../../lib/rules/defects.ts";
 import type { Outcome } from "../../lib/rules/outcome.ts";
 import { type Abilities, oracleTarget, runOne, supports, type Target } from "../targets/target.ts";
-import { fails, judge } from "./judge.ts";
+import { fails, isForReview, judge } from "./judge.ts";
 import { isSamePlace, isSameValue } from "./known.ts";
 import { checkProperties } from "./properties/check.ts";
 import type { Violation } from "./properties/list.ts";
@@ -102,17 +102,21 @@ export async function learnTraits(
     fixed: sites(changed.keys()),
     defaults,
   });
-  const wrong = new Map(
-    [...changed].map(([c, actual]) => [c, judge(c, actual, context).problems.filter(fails)]),
+  const problems = new Map(
+    [...changed].map(([c, actual]) => [c, judge(c, actual, context).problems]),
   );
-  // A case that goes wrong before its defect could show says nothing of that defect.
+  // A case that goes wrong or is refused before its defect could show says nothing of that defect.
   const isDerailed = (c: Case) =>
-    wrong.get(c)!.some(({ difference, violation }) => difference || violation!.aspect === "crash");
+    problems.get(c)!.some((one) =>
+      fails(one)
+        ? one.difference || one.violation!.aspect === "crash"
+        : isForReview(one) && one.difference!.key === "errno"
+    );
   const fixed = [...changed.keys()].filter((c) => !isDerailed(c));
   return {
     defaults,
     fixed: sites(fixed),
-    mended: sites(fixed.filter((c) => wrong.get(c)!.length === 0)),
+    mended: sites(fixed.filter((c) => !problems.get(c)!.some(fails))),
   };
 }
 

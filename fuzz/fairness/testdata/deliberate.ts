@@ -153,6 +153,24 @@ fpu_status_fill(const fpu_ctx_t *fpu, const xsave_proc_info_t *info, void *datap
     fault: ["fpu_proc_xregs_get", "pr_size = size", "pr_size = P2ROUNDUP(size, 128)"],
   },
 
+  // The frame grows, so a stack runs out where it did not, and D2 shows there.
+  "a frame with a trailer": {
+    edits: [["fpu_signal_size", "return (len)", "return (len + 40)"], [
+      "fpu_signal_copyout",
+      /\tret = copyfunc\(&ucx.*/,
+      `	static const char trailer[40];
+	if ((ret = copyfunc(trailer, (void *)(uaddr + ucx.ucx_len), sizeof (trailer))) != 0)
+		return (ret);
+	ucx.ucx_len += sizeof (trailer);\n$&`,
+    ]],
+    refactoring: [
+      "fpu_signal_copyout",
+      "static const char trailer[40]",
+      "uint64_t trailer[5] = { 0 }",
+    ],
+    fault: ["fpu_signal_copyout", "+= sizeof (trailer)", "+= 32"],
+  },
+
   "another size in the aux vector": {
     edits: [["fpu_auxv_info", "\n}\n", "\n\t*lenp = P2ROUNDUP(*lenp, 1024);\n}\n"]],
     refactoring: ["fpu_auxv_info", "P2ROUNDUP", "roundup"],
