@@ -5,7 +5,7 @@ import type { Case, Steps } from "../../lib/cases/step.ts";
 import { formatCaseFile, plainCase, toJson } from "../../lib/cases/write.ts";
 import { defectOfSite } from "../../lib/rules/defects.ts";
 import type { Place } from "../../lib/rules/outcome.ts";
-import { RULE, type RuleId } from "../../lib/rules/rules.ts";
+import { RULE, type Rule, type RuleId } from "../../lib/rules/rules.ts";
 import { Trace } from "../../lib/rules/trace.ts";
 import { type Change, describeChange } from "../judge/change.ts";
 import * as words from "../judge/describe.ts";
@@ -58,6 +58,8 @@ export interface Found {
 export interface Location {
   readonly hunks: NonNullable<Finding["hunks"]>;
   readonly lines: readonly string[];
+  /** The first hunk's, if it is in a function. */
+  readonly place?: Place;
 }
 
 /** Any part may be missing. */
@@ -105,13 +107,25 @@ function stepLines(
 }
 
 /** What the target said during a step, and why the reference stopped there if only it did. */
-function speechIn({ actual, expected, rerun }: Run, step: number, reference: string): string[] {
+function speechIn(
+  { actual, expected, oracle, rerun }: Run,
+  step: number,
+  reference: string,
+): string[] {
   if (rerun?.isOfOtherThread || !actual[step]) return [];
   const stopped = expected[step]?.fatal && !actual[step].fatal;
   return [
     ...words.describeSpeech(actual[step]),
+    ...oracle[step]?.trace.isMisuse ? ["no correct kernel code would take this step now"] : [],
     ...stopped ? [`${reference}: ${expected[step].reason}`] : [],
   ];
+}
+
+/** Of the functions that ran, the one that the first of these rules comes from. */
+function likeliest(functions: readonly Place[], rules: readonly Rule[]): Place | undefined {
+  return rules.flatMap(({ source }) =>
+    functions.filter((one) => source.split(", ").includes(one.function))
+  )[0] ?? functions[0];
 }
 
 /** `remembered` goes in the case file, for `accept` and for whoever reads it. */
@@ -135,7 +149,7 @@ export function report(
   const stoppedAt = culprit === undefined && !run.rerun ? run.actual[step].stop?.place : undefined;
   const place = stoppedAt?.file
     ? stoppedAt
-    : functions.find((one) => rule.source.split(", ").includes(one.function)) ?? functions[0];
+    : location?.place ?? likeliest(functions, [rule, ...trace.rules.toReversed()]);
   const components = componentsAtFault(problem);
 
   const rows: [string, string | false | undefined][] = [

@@ -70,15 +70,7 @@ export class Locator {
         [...lines].some((line) => line >= from - margin && line <= to + margin);
       // A line with no code may be part of a statement that began a little earlier.
       const margin = touches(withCode) ? 0 : 2;
-      return this.#blamed.has(hunk)
-        ? 0
-        : touches(inStep, margin)
-        ? 1
-        : touches(inCase, margin)
-        ? 2
-        : margin
-        ? 3
-        : 4;
+      return touches(inStep, margin) ? 1 : touches(inCase, margin) ? 2 : margin ? 3 : 4;
     };
     const ranks = new Map(this.#hunks.map((hunk) => [hunk, rank(hunk)]));
     return this.#hunks.toSorted((a, b) => ranks.get(a)! - ranks.get(b)!);
@@ -116,7 +108,10 @@ export class Locator {
       return { hunks: [], lines: ["none of fpu.c: it comes from a change to the headers"] };
     }
     const { labels, ran } = subject.target.trace!(c);
-    const ordered = this.#byLikelihood(ran, culprit, labels);
+    const likeliest = this.#byLikelihood(ran, culprit, labels);
+    const ordered = [
+      ...new Set([...likeliest.filter((one) => this.#blamed.has(one)), ...likeliest]),
+    ];
     // The hunks of one function often compile only together.
     const tokens = tokenise(target.text);
     const ownerOf = (hunk: Hunk) =>
@@ -125,9 +120,10 @@ export class Locator {
       [...Map.groupBy(ordered, ownerOf).values()],
       (some) => shows(some.flat()),
     );
-    const hunks = groups.some((group) => group.length > 1)
+    const needed = groups.some((group) => group.length > 1)
       ? await fewest(ordered.filter((hunk) => groups.flat().includes(hunk)), shows)
       : groups.flat();
+    const hunks = likeliest.filter((hunk) => needed.includes(hunk));
     for (const hunk of hunks) this.#blamed.add(hunk);
 
     const lines = hunks.flatMap((hunk) => {
@@ -142,6 +138,8 @@ export class Locator {
     if (Date.now() > deadline) {
       lines.push("The search ran out of time, so fewer hunks may be enough.");
     }
-    return { hunks: hunks.map(rangeOf), lines };
+    const [owner, { from: line }] = [ownerOf(hunks[0]), rangeOf(hunks[0])];
+    const place = labels.find((label) => label.function === owner);
+    return { hunks: hunks.map(rangeOf), lines, place: place && { ...place, line } };
   }
 }
