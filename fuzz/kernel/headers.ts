@@ -129,9 +129,8 @@ export function readHeaders(
 }
 
 export function describeHeaders({ files, count, members, ours }: CheckoutHeaders): string {
-  const read = files.length > 0
-    ? `${plural(count, "name")} read from ${files.join(" ")}`
-    : "nothing read from the checkout";
+  if (files.length === 0) return "nothing read from the checkout, so every definition is ours";
+  const read = `${plural(count, "name")} read from ${files.join(" ")}`;
   const added = members.length > 0 ? `; members added: ${members.join(" ")}` : "";
   const own = ours.length > 0 ? `${ours.join(" ")}, and ` : "";
   return `${read}${added}; still ours: ${own}the rest of the kernel`;

@@ -162,7 +162,7 @@ function joined(rows: readonly Row[], at: readonly bigint[], shape: Shape, marke
     ? numbers.paddedReadings(all.map(({ text }) => text), shown ?? (usual || undefined))
     : numbers.numberReadings(all, stride / count);
   const how = [
-    `${stride} to a row after an address`,
+    `${stride} bytes to a row after an address`,
     hasText && "beside a text column",
     rows.some(({ fold }) => fold) && "with folded rows filled in",
     marked && "from the marked column",
