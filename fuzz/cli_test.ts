@@ -150,7 +150,7 @@ kernelTest("bench measures each contender, with or without libFuzzer", async (fo
       "--kernel",
       FPU_C,
       "--time",
-      "300ms",
+      "2s",
       "--rounds",
       "1",
       "--faults",

@@ -199,7 +199,7 @@ export class KernelLoop extends Loop {
     }
     report.steps += actual.length + reruns;
     report.interleavings += reruns;
-    if (target.build && !target.switches) countUnjudged(report, "isolated", actual.length);
+    if (target.build && !target.tracer) countUnjudged(report, "isolated", actual.length);
 
     const sightings = this.#features.addCase(sample, sample.outcomes);
     if (sightings.length + reached.length > 0) {

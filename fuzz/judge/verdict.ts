@@ -18,7 +18,7 @@ const UNJUDGED = {
   notRepeated: "steps whose difference a second run did not repeat",
   notRun: "steps of saved cases that the target lacks, or had no time for",
   pastLimit: "steps whose finding came after the 200th",
-  isolated: "steps without reruns, since fpu.c took a worker down",
+  isolated: "steps without guidance, since fpu.c took a worker down",
   points: "explorations of a call with over 16,384 points for a switch",
   pairs: "explorations that tried only a sample of the pairs of switches",
   states: "explorations with more end states than are run again",

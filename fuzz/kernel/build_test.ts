@@ -117,7 +117,7 @@ onBoth("an fpu.c that takes its process down is pinned to a case", async (folder
   const kernel = source.edited(atStartOf("fpu_auxv_info", "extern void _exit(int); _exit(3);"));
   const { json } = assertExit(await campaign(folder, kernel, "--cases", "100"), 1);
   assert.match(json.findings[0].summary, /exited with status 3/);
-  assert.match(Object.keys(json.unjudged).join(), /without reruns/);
+  assert.match(Object.keys(json.unjudged).join(), /took a worker down/);
   assert.deepEqual(
     JSON.parse(Deno.readTextFileSync(`${folder}/${json.findings[0].file}`)).cases[0].steps.map((
       { op }: { op: string },

@@ -35,7 +35,7 @@ kernel_use(void (*function)(kfpu_state_t *, uint_t), int state, int mode)
 static kfpu_state_t *
 allocate_state(int fail, int flags)
 {
-	hx.may_not_sleep = fail == 1 || fail == 2 || flags == KM_NOSLEEP;
+	hx.may_not_sleep = fail == 1 || fail == 2 || (flags & KM_NOSLEEP) != 0;
 	if (fail != 1 && fail != 2)
 		return (kernel_fpu_alloc(flags));
 	for (int failing = 0;; failing++) {
