@@ -172,13 +172,21 @@ export class CaseGenerator {
     const theme = random.pick(this.#themes).ops;
     draft.spoils = 10;
     draft.addOneOf(["registers.set"]);
-    const isAlike = random.percent(65);
-    for (const { op } of steps.slice(-1 - random.below(4))) {
-      if (isAlike && op === "signal.return" && draft.system.task.frames.length === 0) {
-        draft.addOneOf(["signal.deliver"]);
+    if (random.percent(35)) {
+      // Only the same history leads to some code, such as a switch during kernel use.
+      for (const step of steps) {
+        if (step.op === "registers.set") draft.addOneOf([step.op]);
+        else draft.add(step);
       }
-      draft.addOneOf(isAlike ? [op as KernelOp] : theme);
-      if (!isAlike) draft.addOneOf(theme);
+    } else {
+      const isAlike = random.percent(65);
+      for (const { op } of steps.slice(-1 - random.below(4))) {
+        if (isAlike && op === "signal.return" && draft.system.task.frames.length === 0) {
+          draft.addOneOf(["signal.deliver"]);
+        }
+        draft.addOneOf(isAlike ? [op as KernelOp] : theme);
+        if (!isAlike) draft.addOneOf(theme);
+      }
     }
     draft.addConsequences();
     const end = draft.outcomes.findIndex(({ fatal, trace }) => fatal || trace.isMisuse);

@@ -116,6 +116,10 @@ const CONTRACT = {
     sign: /another thread ran .* both use bounce/,
     lawful: ["fpu_get_fpregset", `${LOCK} static fpregset_t bounce; ${readThrough("&bounce", "mutex_enter(&lock);", "mutex_exit(&lock);")}`],
   },
+  "even in code that takes several steps to reach": {
+    fault: ["kernel_fpu_end", "static kfpu_state_t *shared; shared = state; kpreempt_disable(); kpreempt_enable(); OWN(flags == 0 ? shared : state, flags);"],
+    sign: /another thread ran .* both use shared/,
+  },
   "kpreempt_disable does not hold back a second CPU": {
     fault: ["fpu_get_fpregset", `static fpregset_t bounce; ${readThrough("&bounce", "kpreempt_disable();", "kpreempt_enable();")}`],
     sign: /on a second CPU/,
