@@ -44,7 +44,8 @@ interface Lane extends Subject {
 export class KernelLoop extends Loop {
   readonly #lanes: readonly Lane[];
   readonly #pool: Pool;
-  readonly #arena = new Arena(1 << 21);
+  /** Large enough for a long life. The chunks that a smaller one would add are slow to be given back. */
+  readonly #arena = new Arena(1 << 24);
   /** It holds only what earlier cases showed, so it filters without changing any result. */
   readonly #features = new FeatureSet();
   #crashStreak = 0;
