@@ -253,7 +253,10 @@ export class CompiledFpu implements Fpu {
     const accesses = [this, this.#runMeanwhile(step, 1)].map((side) =>
       readAccesses(side.#shared, out)
     );
-    offerThreads(out, this.loaded.library, accesses, words[WORD.USES_CPU] !== 0);
+    // A second thread that is left in a use with KFPU_NO_STATE would never give a shared CPU back.
+    const use = step.meanwhile.findLast(({ op }) => op === "kfpu.begin" || op === "kfpu.end");
+    const keepsCpu = use?.op === "kfpu.begin" && use.mode === "no-state";
+    offerThreads(out, this.loaded.library, accesses, words[WORD.USES_CPU] !== 0 && !keepsCpu);
   }
 
   create(thread: number, kind: ThreadKind): void {

@@ -88,12 +88,20 @@ guarded(void (*work)(void))
 	return (has_returned);
 }
 
+/* An interrupt keeps its CPU from call to call, and so does a use with KFPU_NO_STATE. */
+static bool
+has_kept_cpu(void)
+{
+	return (curthread->t_intr != NULL || (hx.entry == HX_KERNEL_END && (ARGUMENTS->b & HX_NO_STATE)));
+}
+
 void
 hx_attempt(void)
 {
 	hx.result = 0;
 	hx_heap_changed &= hx.side != 0;
-	hx_may_have_left_cpu |= hx.side == 0;
+	if (hx.side == 0)
+		hx_may_have_left_cpu = !has_kept_cpu();
 	hx_forget_fetches();
 	hx_loaded(NULL, 0);
 	ARGUMENTS->has_returned = guarded(run_call);
