@@ -10,12 +10,14 @@ const PERMISSIONS = ["--allow-ffi", "--allow-run", "--allow-read", "--allow-writ
 const MAIN = import.meta.resolve("./worker_main.ts");
 /**
  * A worker has one core. It inlines small functions, such as Span's, and little else, and
- * compiles early, which gets it to full speed sooner.
+ * compiles early, which gets it to full speed sooner. It collects old garbage early, to stay small.
  */
 const V8_FLAGS = "--v8-flags=" + [
   "--single-threaded-gc",
   "--min-semi-space-size=16",
   "--max-semi-space-size=16",
+  "--initial-old-space-size=48",
+  "--heap-growing-percent=50",
   "--max-inlined-bytecode-size-cumulative=200",
   "--max-inlined-bytecode-size-small=75",
   "--no-maglev-inlining",
