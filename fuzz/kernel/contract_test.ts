@@ -140,7 +140,7 @@ const CONTRACT = {
     sign: /^ +1-\d+ +\d{3} times:$/m,
   },
   "and for a slow leak to show": {
-    fault: ["fp_lwp_cleanup", "static void *kept[512]; static int count; if (++count % 4 == 0) kept[count / 4] = kmem_alloc(8, KM_SLEEP); OWN(lwp);"],
+    fault: ["fp_lwp_cleanup", `${LOCK} static void *kept[512]; static int count; mutex_enter(&lock); if (++count % 4 == 0) kept[count / 4] = kmem_alloc(8, KM_SLEEP); mutex_exit(&lock); OWN(lwp);`],
     sign: /leak[^]*times:/,
   },
   "a comparison is reached through a shift and a mask": {
