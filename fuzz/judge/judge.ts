@@ -94,6 +94,7 @@ function violationsIn(
       .some((own) =>
         isSamePlace(own, violation) && (terms.propertiesOnly || isSameValue(own, violation))
       );
+  const changes = account.evidence.filter((one) => one.difference && !one.defect);
 
   return checkProperties(c, actual, misuse, traits.defaults, arena).map((violation): Evidence => {
     const { step, aspect } = violation;
@@ -107,7 +108,6 @@ function violationsIn(
       : undefined;
     if (defect || inBase || aspect === "crash") return { step, violation, defect, inBase };
     // Once the oracle's state or path is not the target's, it no longer shows what a known defect would do.
-    const changes = account.evidence.filter((one) => one.difference && !one.defect);
     const isAstray = changes.some((one) => one.step < step && one.difference!.values);
     const isOnOtherPath = changes.some((one) =>
       one.step === step && ["errno", "value"].includes(one.difference!.key)

@@ -20,7 +20,6 @@ const PARAMETERS: Record<string, string> = {
   fpu_get_fpregset: "klwp_t *lwp, fpregset_t *fpregs",
   fpu_set_fpregset: "klwp_t *lwp, const fpregset_t *fpregs",
   kernel_fpu_alloc: "int flags",
-  kernel_fpu_free: "kfpu_state_t *state",
   kernel_fpu_begin: "kfpu_state_t *state, uint_t flags",
   kernel_fpu_end: "kfpu_state_t *state, uint_t flags",
 };
